@@ -1,0 +1,1 @@
+"""Streaming volatility forecasts from tick-by-tick trades."""

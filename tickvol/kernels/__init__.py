@@ -1,0 +1,1 @@
+"""Numba kernels: arrays in, arrays out. No I/O and no pydantic."""

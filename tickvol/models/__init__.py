@@ -1,0 +1,1 @@
+"""Volatility models for NumPy arrays: simulate, filter, forecast and fit."""

@@ -1,0 +1,1 @@
+"""The outside world: Kafka, files, wire formats and metrics."""
