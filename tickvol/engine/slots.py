@@ -1,0 +1,61 @@
+"""Which row of state belongs to which symbol."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from tickvol.engine.trades import SymbolTable, Trades
+from tickvol.kernels.arrays import Ints, Row, Rows
+
+_NONE = -1
+
+
+class Slots:
+    """A growing table with one fixed-size row for each symbol, up to a limit."""
+
+    def __init__(self, dtype: np.dtype[np.void], limit: int, start: Callable[[str, Row], None]):
+        self.rows: Rows = np.zeros(2, dtype)  # two, so that a field's view is always strided
+        self.of: dict[str, int] = {}
+        self._limit = limit
+        self._start = start
+        self._free: list[int] = []
+        self._table: SymbolTable | None = None
+        self._by_code: Ints = np.empty(0, np.int64)  # remembered look-ups for `_table`
+
+    def assign(self, trades: Trades) -> Ints:
+        """Each trade's slot, or -1 past the limit. A new symbol gets a freshly started row."""
+        if trades.symbols is not self._table:
+            self._table, self._by_code = trades.symbols, np.empty(0, np.int64)
+        if len(self._by_code) < len(self._table):
+            self._by_code = np.append(self._by_code, np.full(len(self._table), _NONE))
+        slots = self._by_code[trades.code]
+        if len(slots) and slots.min() == _NONE:
+            # In order of arrival, so that the limit falls alike however trades are batched.
+            for code in dict.fromkeys(trades.code[slots == _NONE].tolist()):
+                self._by_code[code] = self._find_or_start(self._table.names[code])
+            slots = self._by_code[trades.code]
+        return slots
+
+    def put(self, symbol: str, row: Rows) -> None:
+        """Store a restored row. The limit does not apply: nothing that was learnt is lost."""
+        slot = self.of[symbol] if symbol in self.of else self._claim(symbol)
+        self.rows[slot : slot + 1] = row
+
+    def release(self, symbols: Iterable[str]) -> None:
+        self._free += [self.of.pop(symbol) for symbol in list(symbols) if symbol in self.of]
+        self._table = None
+
+    def _find_or_start(self, symbol: str) -> int:
+        if symbol not in self.of and len(self.of) < self._limit:
+            slot = self._claim(symbol)
+            self.rows[slot : slot + 1].view(np.uint8)[:] = 0
+            self._start(symbol, self.rows[slot])
+        return self.of.get(symbol, _NONE)
+
+    def _claim(self, symbol: str) -> int:
+        slot = self.of[symbol] = self._free.pop() if self._free else len(self.of)
+        if slot == len(self.rows):
+            grown = np.zeros(2 * slot, self.rows.dtype)
+            grown.view(np.uint8)[: self.rows.nbytes] = self.rows.view(np.uint8)
+            self.rows = grown
+        return slot

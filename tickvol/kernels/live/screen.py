@@ -1,0 +1,175 @@
+"""The dirty-trade rules: which trades count, and what time it is for each symbol."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tickvol.kernels.arrays import Bytes, Floats, Ints, Row, Rows
+from tickvol.kernels.jit import kernel, step
+from tickvol.kernels.outcomes import Mark, Note, Outcome
+
+REMEMBERED_IDS = 64
+LONGEST_LATE_RUN = 256  # after so many late trades in a row, it is the clock that is wrong
+FAR_FUTURE_NS = 400 * 86_400 * 10**9
+LARGEST_PRICE = 1e30  # with its inverse, keeps every product of prices and variances finite
+_END_OF_TIME = 2**62 - 1  # differences of times within ± this cannot overflow
+
+SCREEN = np.dtype(
+    [
+        ("trades", "i8"),  # well-formed trades so far: the next `seq`
+        ("accepted", "i8"),
+        ("absolute", "i8"),  # returns are price differences
+        ("price", "f8"),
+        ("clock", "i8"),  # the newest time that is believed
+        ("changed_at", "i8"),
+        ("repeats", "i8"),  # trades at the current price
+        ("leapt_from", "i8"),  # the clock before it last moved by more than the lateness
+        ("since_leap", "i8"),
+        ("late_run", "i8"),
+        ("future_run", "i8"),
+        ("ids_seen", "i8"),
+        ("ids", "u8", REMEMBERED_IDS),
+    ]
+)
+
+# A price change. The screen fills it in, and every later stage reads it.
+CHANGE = np.dtype(
+    [
+        ("trade", "i8"),
+        ("slot", "i8"),
+        ("seq", "i8"),
+        ("clock", "i8"),
+        ("absolute", "i8"),
+        ("gap", "f8"),  # seconds since the previous price change
+        ("repeats", "f8"),  # trades at the previous price
+        ("previous", "f8"),
+        ("price", "f8"),
+        ("size", "f8"),
+        ("bid", "f8"),  # both NaN unless both are usable
+        ("ask", "f8"),
+    ]
+)
+
+
+class TradeColumns(NamedTuple):
+    slot: Ints  # each trade's row of state; negative if there was no room for its symbol
+    ts_ns: Ints
+    price: Floats
+    size: Floats
+    bid: Floats
+    ask: Floats
+    trade_id: NDArray[np.uint64]
+    mark: Bytes
+
+
+@step
+def _is_price(price: float, absolute: int) -> bool:
+    return abs(price) <= LARGEST_PRICE if absolute else 1 / LARGEST_PRICE <= price <= LARGEST_PRICE
+
+
+@step
+def _is_repeat(state: Row, trade_id: int) -> bool:
+    """Whether the id is among the last few; if not, it becomes one of them."""
+    seen = False
+    for i in range(REMEMBERED_IDS):
+        seen |= state.ids[i] == trade_id
+    if not seen:
+        state.ids[state.ids_seen % REMEMBERED_IDS] = trade_id
+        state.ids_seen += 1
+    return seen
+
+
+@step
+def _advance_clock(state: Row, time: int, lateness_ns: int) -> Outcome:
+    """Move the clock to a trade's time, or say why not. No wrong stamp can freeze a symbol."""
+    if state.accepted == 0:
+        state.clock = state.changed_at = time
+        state.leapt_from = -_END_OF_TIME
+    ahead = time - state.clock
+    if ahead > FAR_FUTURE_NS and state.future_run == 0:
+        state.future_run = 1  # believed only if the next trade is there too
+        return Outcome.FUTURE
+    state.future_run = 0
+    if ahead < -lateness_ns:
+        state.late_run += 1
+        outvoted = state.late_run >= state.since_leap and time - state.leapt_from >= -lateness_ns
+        if not outvoted and state.late_run < LONGEST_LATE_RUN:
+            return Outcome.LATE
+        state.clock = state.leapt_from = time
+        state.changed_at = min(state.changed_at, time)
+    elif ahead > lateness_ns:
+        state.leapt_from, state.since_leap = state.clock, 0
+    state.clock = max(state.clock, time)
+    state.since_leap += 1
+    state.late_run = 0
+    return Outcome.UNCHANGED
+
+
+@step
+def _admit(
+    state: Row, trades: TradeColumns, i: int, lateness_ns: int, skip_zero_size: bool
+) -> Outcome:
+    """UNCHANGED if the trade is accepted, else the rule that stops it."""
+    if not _is_price(trades.price[i], state.absolute):
+        return Outcome.BAD_PRICE
+    state.trades += 1
+    if trades.mark[i] == Mark.CORRECTED.value:
+        return Outcome.CORRECTED
+    if trades.mark[i] == Mark.EXCLUDED.value:
+        return Outcome.EXCLUDED_CONDITION
+    if skip_zero_size and trades.size[i] == 0:
+        return Outcome.ZERO_SIZE
+    if trades.trade_id[i] != 0 and _is_repeat(state, trades.trade_id[i]):
+        return Outcome.DUPLICATE
+    time = max(-_END_OF_TIME, min(trades.ts_ns[i], _END_OF_TIME))
+    return _advance_clock(state, time, lateness_ns)
+
+
+@kernel
+def screen(
+    states: Rows,
+    trades: TradeColumns,
+    lateness_ns: int,
+    skip_zero_size: bool,
+    outcomes: Bytes,
+    notes: Bytes,
+    changes: Rows,
+) -> int:
+    """Give each trade its outcome and notes, list the price changes, and return their number."""
+    count = 0
+    for i in range(len(trades.slot)):
+        notes[i] = 0
+        if trades.slot[i] < 0:
+            outcomes[i] = Outcome.TOO_MANY_SYMBOLS.value
+            continue
+        state = states[trades.slot[i]]
+        outcome = _admit(state, trades, i, lateness_ns, skip_zero_size)
+        outcomes[i] = outcome.value
+        if outcome != Outcome.UNCHANGED:
+            continue
+        price, size, bid, ask = trades.price[i], trades.size[i], trades.bid[i], trades.ask[i]
+        notes[i] = (
+            Note.CROSSED_QUOTES.value * (bid > ask)
+            + Note.ZERO_SIZE.value * (size == 0)
+            + Note.OUT_OF_ORDER.value * (trades.ts_ns[i] < state.clock)
+        )
+        if state.accepted > 0 and price != state.price:
+            quoted = (
+                bid <= ask and _is_price(bid, state.absolute) and _is_price(ask, state.absolute)
+            )
+            change = changes[count]
+            change.trade, change.slot, change.seq = i, trades.slot[i], state.trades - 1
+            change.clock, change.absolute = state.clock, state.absolute
+            change.gap, change.repeats = (state.clock - state.changed_at) / 1e9, state.repeats
+            change.previous, change.price = state.price, price
+            change.size = size if 0 <= size < math.inf else math.nan
+            change.bid, change.ask = (bid, ask) if quoted else (math.nan, math.nan)
+            state.changed_at, state.repeats = state.clock, 0
+            outcomes[i] = Outcome.FORECAST.value
+            count += 1
+        state.price = price
+        state.accepted += 1
+        state.repeats += 1
+    return count
