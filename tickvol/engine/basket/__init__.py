@@ -1,0 +1,1 @@
+"""Live covariance and portfolio intervals for a named basket of symbols."""
