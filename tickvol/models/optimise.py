@@ -1,0 +1,154 @@
+"""The one optimiser: it maximises a quasi-likelihood, and gives the sandwich covariance.
+
+Choose coordinates x in which a unit step is a large one (logs of rates, scaled data), and in which
+every point within the bounds is a valid model.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tickvol.errors import InputError
+from tickvol.kernels.arrays import Bools, Floats
+
+Bounds: TypeAlias = Sequence[tuple[float, float]]
+Function: TypeAlias = Callable[[Floats], Floats]
+
+# Converged means that a full Newton step promises less log-likelihood than this, which puts the
+# estimates within about a twentieth of a standard error of the maximum.
+_TOLERANCE = 1e-3
+_ITERATIONS = 200
+
+
+class Optimum(NamedTuple):
+    x: Floats
+    covariance: Floats
+    converged: bool = True
+    message: str = ""
+    loglikelihood: float = math.nan
+
+
+class Slope(NamedTuple):
+    """A log-likelihood at a point, with its derivatives."""
+
+    value: float
+    gradient: Floats
+    information: Floats  # minus the expected Hessian
+    outer: Floats  # the sum of the outer products of the observations' gradients
+
+
+def maximise(terms: Function, start: ArrayLike, bounds: Bounds | None = None) -> Optimum:
+    """Maximise the sum of `terms(x)`, the observations' log-likelihoods, without derivatives.
+
+    `start` may hold several points as rows: the search begins at the best. `terms` may answer an
+    impossible point with NaN or a `ValueError`.
+    """
+    from scipy.optimize import minimize
+
+    def loss(x: Floats) -> float:
+        value = -float(np.mean(_attempt(terms, x)))
+        return value if math.isfinite(value) else math.inf
+
+    def slope(x: Floats) -> Slope:
+        scores = jacobian(terms, x)
+        hessian = jacobian(lambda y: jacobian(total, y, 1e-4)[0], x, 1e-4)
+        return Slope(total(x)[0], scores.sum(0), -(hessian + hessian.T) / 2, scores.T @ scores)
+
+    def total(x: Floats) -> Floats:
+        return np.array([np.sum(terms(x))])
+
+    with np.errstate(all="ignore"):
+        first = min(np.atleast_2d(np.asarray(start, np.float64)), key=loss)
+        ceiling = _finite(loss(first)) + 10  # a wall that the line search can back away from
+        options = {"ftol": 1e-12, "gtol": 1e-7, "maxiter": 5 * _ITERATIONS}
+        found = minimize(  # type: ignore[call-overload]
+            lambda x: min(loss(x), ceiling),
+            first,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options=options,
+        )
+        return _conclude(found.x, slope(found.x), bounds, tolerance=0.05)
+
+
+def ascend(slope: Callable[[Floats], Slope], start: ArrayLike, bounds: Bounds) -> Optimum:
+    """Maximise with analytic derivatives, by Fisher scoring within a trust radius."""
+    lower, upper = np.transpose(bounds)
+    x = np.clip(np.asarray(start, np.float64), lower, upper)
+    here, radius = slope(x), 1.0
+    _finite(here.value)
+    for _ in range(_ITERATIONS):
+        step = _newton(here, _free(x, here, bounds))
+        if step @ here.gradient < 2 * _TOLERANCE or radius < 1e-9:
+            break
+        length = np.abs(step).max()
+        trial = np.clip(x + step * min(1.0, radius / length), lower, upper)
+        there = slope(trial)
+        if there.value > here.value:
+            x, here, radius = trial, there, min(2 * radius, 2.0)
+        else:
+            radius = min(radius, length) / 4
+    return _conclude(x, here, bounds, tolerance=0.05)
+
+
+def jacobian(function: Function, x: Floats, h: float = 1e-6) -> Floats:
+    """Central differences, shaped (outputs, len(x)); one-sided at the edge of what is valid."""
+    columns = []
+    for step in h * np.eye(len(x)):
+        ahead, behind = _attempt(function, x + step), _attempt(function, x - step)
+        if not np.isfinite(ahead).all():
+            ahead = 2 * _attempt(function, x) - behind
+        elif not np.isfinite(behind).all():
+            behind = 2 * _attempt(function, x) - ahead
+        columns.append((ahead - behind) / (2 * h))
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _attempt(function: Function, x: Floats) -> Floats:
+    try:
+        return function(x)
+    except (ValueError, ArithmeticError):
+        return np.array([math.nan])
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise InputError("the likelihood is not finite at the start: check the data for outliers")
+    return value
+
+
+def _free(x: Floats, slope: Slope, bounds: Bounds | None) -> Bools:
+    """The coordinates that no bound holds back."""
+    lower, upper = np.transpose(bounds or [(-math.inf, math.inf)])
+    held: Bools = ((x <= lower) & (slope.gradient <= 0)) | ((x >= upper) & (slope.gradient >= 0))
+    return ~held
+
+
+def _inverse(information: Floats, free: Bools) -> Floats:
+    """The inverse over the free coordinates. A flat direction gets a huge variance, not none."""
+    scale = free / np.sqrt(np.abs(np.diag(information)) + 1e-12)
+    scales = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(information * scales)
+    inverse: Floats = (vectors / np.maximum(np.abs(values), 1e-10)) @ vectors.T * scales
+    return inverse
+
+
+def _newton(slope: Slope, free: Bools) -> Floats:
+    return _inverse(slope.information, free) @ slope.gradient
+
+
+def _conclude(x: Floats, slope: Slope, bounds: Bounds | None, tolerance: float) -> Optimum:
+    if not all(np.isfinite(part).all() for part in slope):
+        unknown = np.full((len(x), len(x)), math.nan)
+        return Optimum(x, unknown, False, "the likelihood is not smooth here", slope.value)
+    free = _free(x, slope, bounds)
+    inverse = _inverse(slope.information, free)
+    promise = slope.gradient @ inverse @ slope.gradient / 2
+    message = "" if free.all() else "an estimate is at the edge of its range"
+    if promise > tolerance:
+        message = f"the search stalled about {promise:.2g} short in log-likelihood"
+    covariance = inverse @ slope.outer @ inverse
+    return Optimum(x, covariance, bool(promise <= tolerance), message, slope.value)

@@ -1,0 +1,58 @@
+"""Models by name. A model's module is imported only when it is asked for."""
+
+import difflib
+import importlib
+import re
+from typing import Any, NamedTuple
+
+from tickvol.errors import ConfigError
+from tickvol.models.base import Model, Order
+
+# A name without an order takes the line that has none, or else the model's default order.
+MODELS = {
+    "ecogarch": "ecogarch:Ecogarch",
+    "ecogarch(p,q)": "ecogarch_pq:EcogarchPq",
+    "fiecogarch": "fiecogarch:Fiecogarch",
+    "cogarch": "cogarch:Cogarch",
+    "carma(p,q)": "carma:Carma",
+    "nonnegative-ou": "nonnegative_ou:NonnegativeOu",
+    "nonnegative-carma(p,q)": "nonnegative_carma:NonnegativeCarma",
+    "car(p)": "car:Car",
+    "ctar(p)": "ctar:Ctar",
+    "mucogarch": "multivariate.mucogarch:Mucogarch",
+    "multi-ecogarch": "multivariate.ecogarch:MultiEcogarch",
+    "psd-ou": "multivariate.psd_ou:PsdOu",
+    "multi-carma(p,q)": "multivariate.carma:MultiCarma",
+}
+MAX_ORDER = 8
+
+_ALIASES = {f"{name}(1,1)": name for name in ("ecogarch", "cogarch", "mucogarch")}
+_NAME = re.compile(r"([a-z-]+)(?:\((\d{1,3}(?:,\d{1,3})*)\))?")
+
+
+class Choice(NamedTuple):
+    """A model as a user names it."""
+
+    name: str  # tidied: its key in a parameter file
+    model: type[Model[Any]]
+    order: Order
+
+
+def lookup(name: str) -> Choice:
+    """The model called `cogarch`, `carma` or `carma(3,1)`."""
+    tidy = "".join(name.lower().replace("_", "-").split())
+    tidy = _ALIASES.get(tidy, tidy)
+    match = _NAME.fullmatch(tidy)
+    lines = [line for line in MODELS if match and line.partition("(")[0] == match[1]]
+    if not match or not lines:
+        close = difflib.get_close_matches(tidy, MODELS, n=1)
+        hint = f"Did you mean {close[0]}, or another of" if close else "Choose one of"
+        raise ConfigError(f"there is no model {name!r}. {hint}: {', '.join(MODELS)}")
+    order = tuple(map(int, match[2].split(","))) if match[2] else ()
+    line = lines[-1] if order else lines[0]
+    if order and ("(" not in line or line.count(",") + 1 != len(order)):
+        raise ConfigError(f"{name!r} has the wrong number of orders: write {line}")
+    if any(number > MAX_ORDER for number in order):
+        raise ConfigError(f"{name!r}: an order is at most {MAX_ORDER}")
+    module, _, model = MODELS[line].partition(":")
+    return Choice(tidy, getattr(importlib.import_module(f"tickvol.models.{module}"), model), order)
