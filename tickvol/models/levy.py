@@ -1,0 +1,207 @@
+"""Lévy drivers, and the laws of a compound Poisson driver's jumps.
+
+Every law of jumps has mean 0 and variance 1. Every driver has variance 1 per unit of time unless
+it is given another; the two subordinators also have a positive mean.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Annotated, Any, Protocol
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+from pydantic import Field, PositiveFloat
+from pydantic.dataclasses import dataclass
+
+from tickvol.kernels.arrays import Floats
+
+
+def nig_abs_moment(power: float, alpha: float, beta: float, delta: float) -> float:
+    """E|X − μ|^power for X ~ NIG(α, β, μ, δ), by Stelzer's Corollary 7.4.1 (iv).
+
+    Each term is the last one times a ratio, because the Bessel functions themselves overflow.
+    """
+    from scipy.special import kve
+
+    if not (abs(beta) < alpha and delta > 0 and power > 0):
+        raise ValueError("an NIG moment needs |beta| < alpha, delta > 0 and power > 0")
+    a, b, order = alpha * delta, beta * delta, (power - 1) / 2
+    log_term = log_total = math.lgamma(order + 1) + math.log(kve(order, a))
+    bessel_ratio, k = kve(order + 1, a) / kve(order, a), 0
+    while b * b > 0 and log_term > log_total - 45:
+        log_term += math.log(b * b * (k + order + 1) * bessel_ratio / (a * (2 * k + 1) * (k + 1)))
+        log_total = np.logaddexp(log_total, log_term)
+        k += 1
+        bessel_ratio = 1 / bessel_ratio + 2 * (k + order) / a
+    factor = 2 ** (order + 1) * delta**power / (math.pi * a**order)
+    return float(factor * math.exp(math.sqrt(a * a - b * b) - a + log_total))
+
+
+class Jumps(ABC):
+    """A law of mean 0 and variance 1."""
+
+    @property
+    @abstractmethod
+    def law(self) -> Any:
+        """The same law as a frozen SciPy distribution, for its density and quantiles."""
+
+    @abstractmethod
+    def abs_moment(self, power: float = 1.0) -> float:
+        """E|Z|^power."""
+
+    @abstractmethod
+    def sample(self, rng: Generator, size: int | tuple[int, ...]) -> Floats:
+        """Independent draws."""
+
+
+@dataclass(frozen=True)
+class Normal(Jumps):
+    """The standard normal law."""
+
+    @property
+    def law(self) -> Any:
+        from scipy import stats
+
+        return stats.norm()
+
+    def abs_moment(self, power: float = 1.0) -> float:
+        return math.sqrt(2**power / math.pi) * math.gamma((power + 1) / 2)
+
+    def sample(self, rng: Generator, size: int | tuple[int, ...]) -> Floats:
+        return rng.standard_normal(size)
+
+
+@dataclass(frozen=True)
+class StudentT(Jumps):
+    """Student's t with `df` degrees of freedom, scaled to variance 1."""
+
+    df: Annotated[float, Field(gt=2)] = 6.0
+
+    @property
+    def law(self) -> Any:
+        from scipy import stats
+
+        return stats.t(self.df, scale=math.sqrt(1 - 2 / self.df))
+
+    def abs_moment(self, power: float = 1.0) -> float:
+        if power >= self.df:
+            return math.inf
+        tails = math.exp(math.lgamma((self.df - power) / 2) - math.lgamma(self.df / 2))
+        return Normal().abs_moment(power) * math.pow(self.df / 2 - 1, power / 2) * tails
+
+    def sample(self, rng: Generator, size: int | tuple[int, ...]) -> Floats:
+        return math.sqrt(1 - 2 / self.df) * rng.standard_t(self.df, size)
+
+
+@dataclass(frozen=True)
+class Nig(Jumps):
+    """The normal inverse Gaussian law with `shape` αδ and `skew` β/α, standardised.
+
+    Without skew the excess kurtosis is 3/shape.
+    """
+
+    shape: PositiveFloat = 1.0
+    skew: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+
+    @property
+    def _delta(self) -> float:
+        return math.sqrt(self.shape * math.pow(1 - self.skew**2, 1.5))
+
+    @property
+    def _location(self) -> float:
+        return -self._delta * self.skew / math.sqrt(1 - self.skew**2)
+
+    @property
+    def law(self) -> Any:
+        from scipy import stats
+
+        return stats.norminvgauss(self.shape, self.shape * self.skew, self._location, self._delta)
+
+    def abs_moment(self, power: float = 1.0) -> float:
+        if self.skew == 0:
+            return nig_abs_moment(power, self.shape / self._delta, 0.0, self._delta)
+        # The series is centred on the location, which skew moves away from the mean.
+        from scipy.integrate import quad
+
+        density = self.law.pdf
+        return quad(lambda z: z**power * (density(z) + density(-z)), 0, math.inf)[0]
+
+    def sample(self, rng: Generator, size: int | tuple[int, ...]) -> Floats:
+        mixing = rng.wald(1 / (self.shape * math.sqrt(1 - self.skew**2)), 1.0, size)
+        draws = self.shape * self.skew * mixing + np.sqrt(mixing) * rng.standard_normal(size)
+        return self._location + self._delta * draws
+
+
+class Driver(Protocol):
+    """A Lévy process."""
+
+    def increments(self, rng: Generator, gaps: ArrayLike) -> Floats:
+        """Its exact increments over consecutive intervals of these lengths."""
+
+
+@dataclass(frozen=True)
+class Brownian:
+    """Standard Brownian motion."""
+
+    def increments(self, rng: Generator, gaps: ArrayLike) -> Floats:
+        return np.asarray(rng.normal(0.0, np.sqrt(gaps)))
+
+
+@dataclass(frozen=True)
+class CompoundPoisson:
+    """`rate` jumps per unit of time, each of variance 1/rate."""
+
+    rate: PositiveFloat = 1.0
+    jumps: Normal | StudentT | Nig = Normal()
+
+    @property
+    def abs_mean(self) -> float:
+        """K = E|Z|, the mean size of a jump."""
+        return self.jumps.abs_moment() / math.sqrt(self.rate)
+
+    def events(self, rng: Generator, count: int) -> tuple[Floats, Floats]:
+        """The gap before each of the next `count` jumps, and the jumps."""
+        gaps = rng.exponential(1 / self.rate, count)
+        return gaps, self.jumps.sample(rng, count) / math.sqrt(self.rate)
+
+    def increments(self, rng: Generator, gaps: ArrayLike) -> Floats:
+        counts = rng.poisson(self.rate * np.ravel(gaps))
+        interval = np.repeat(np.arange(counts.size), counts)
+        sums = np.bincount(interval, self.jumps.sample(rng, interval.size), counts.size)
+        return np.reshape(sums / math.sqrt(self.rate), np.shape(gaps))
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """The gamma subordinator, by its mean and variance per unit of time."""
+
+    mean: PositiveFloat = 1.0
+    variance: PositiveFloat = 1.0
+
+    def increments(self, rng: Generator, gaps: ArrayLike) -> Floats:
+        scale = self.variance / self.mean
+        return np.asarray(rng.gamma(self.mean / scale * np.asarray(gaps, float), scale))
+
+
+@dataclass(frozen=True)
+class InverseGaussian:
+    """The inverse Gaussian subordinator, by its mean and variance per unit of time."""
+
+    mean: PositiveFloat = 1.0
+    variance: PositiveFloat = 1.0
+
+    def increments(self, rng: Generator, gaps: ArrayLike) -> Floats:
+        gaps = np.asarray(gaps, float)
+        shape = np.where(gaps > 0, gaps, 1.0) * self.mean**2 / self.variance
+        return np.asarray(self.mean * gaps * rng.wald(1.0, shape))
+
+
+@dataclass(frozen=True)
+class VarianceGamma:
+    """Brownian motion on a gamma clock: E e^(iuL_t) = (1 + u²/2c)^(−ct), excess kurtosis 3/ct."""
+
+    c: PositiveFloat = 1.0
+
+    def increments(self, rng: Generator, gaps: ArrayLike) -> Floats:
+        return Brownian().increments(rng, Gamma(1.0, 1 / self.c).increments(rng, gaps))

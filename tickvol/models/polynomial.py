@@ -1,0 +1,72 @@
+"""The autoregressive polynomial a(z) = z^p + a₁z^(p−1) + … + a_p, given as (a₁, …, a_p)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tickvol.kernels.arrays import Floats
+from tickvol.kernels.transition import fill_transitions
+
+
+def companion(a: ArrayLike) -> Floats:
+    """The matrix A of dX = AX dt + e dL, e the last unit vector."""
+    matrix = np.eye(np.size(a), k=1)
+    matrix[-1] = -np.flip(a)
+    return matrix
+
+
+def roots(a: ArrayLike) -> np.ndarray:
+    """The roots of a(z), slowest first."""
+    return np.sort(np.roots(np.append(1.0, a)))[::-1]
+
+
+def to_routh(a: ArrayLike) -> Floats:
+    """Routh's coordinates, which are all positive exactly when a(z) is stable.
+
+    Their logarithms map the stable polynomials one to one onto the whole space, for an optimiser.
+    """
+    padded = np.concatenate([[1.0], np.asarray(a, float), [0.0, 0.0]])
+    upper, lower = padded[:-1:2], padded[1::2]
+    column = [1.0, 1.0]
+    with np.errstate(all="ignore"):
+        for _ in range(np.size(a)):
+            column.append(lower[0])
+            lower = np.append(lower, 0.0)[: upper.size]
+            upper, lower = lower, np.append((upper - upper[0] / lower[0] * lower)[1:], 0.0)
+        return np.divide(column[2:], column[:-2])
+
+
+def from_routh(coordinates: ArrayLike) -> Floats:
+    """The inverse of `to_routh`: P₁ = z + s₁ and P_k = z·P_(k−1) + s_k·P_(k−2)."""
+    before = current = np.ones(1)
+    for coordinate in np.asarray(coordinates, float):
+        following = np.append(current, 0.0)
+        following[-before.size :] += coordinate * before
+        before, current = current, following
+    return current[1:]
+
+
+def is_stable(a: ArrayLike) -> bool:
+    """Whether every root has a negative real part, so that the process is stationary."""
+    return bool(np.all(to_routh(a) > 0))
+
+
+def stationary_covariance(a: ArrayLike) -> Floats:
+    """The Σ of AΣ + ΣAᵀ = −eeᵀ: the state's covariance under a driver of unit variance.
+
+    The state holds a process and its derivatives, so Σᵢⱼ = ±m[(i + j)/2] where i + j is even and
+    is 0 elsewhere. That leaves p equations in the p variances m.
+    """
+    order = np.size(a)
+    i, j = np.indices((order, order + 1))
+    sign = np.where((i + j) % 2, 0.0, (-1.0) ** ((i - j) // 2))
+    equations = np.zeros((order, order))
+    np.add.at(equations, (i, (i + j) // 2), sign * np.append(np.flip(a), 1.0))
+    variances = np.linalg.solve(equations, np.eye(order)[-1] / 2)
+    return np.ascontiguousarray((sign * variances[(i + j) // 2])[:, :order])
+
+
+def transitions(a: ArrayLike, gaps: ArrayLike) -> Floats:
+    """e^(AΔ) for each gap Δ ≥ 0, shaped (gaps, p, p)."""
+    out = np.empty((np.size(gaps), np.size(a), np.size(a)))
+    fill_transitions(np.array(a, float, ndmin=1), np.array(gaps, float, ndmin=1), out)
+    return out
