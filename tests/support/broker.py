@@ -1,0 +1,158 @@
+"""A single-node Apache Kafka on 127.0.0.1, run from Maven Central's jars.
+
+`python -m tests.support.broker [PORT]` prints its address and runs it until Ctrl-C.
+"""
+
+import fcntl
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient
+
+VERSION = "4.3.1"
+POM = f"""<project><modelVersion>4.0.0</modelVersion>
+<groupId>tickvol</groupId><artifactId>broker</artifactId><version>1</version>
+<dependencies><dependency><groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId>
+<version>{VERSION}</version></dependency></dependencies></project>"""
+
+# What one node needs. Timeouts and delays keep Kafka's defaults, so benchmarks see a stock broker.
+SINGLE_NODE = {
+    "process.roles": "broker,controller",
+    "node.id": 1,
+    "controller.listener.names": "CONTROLLER",
+    "inter.broker.listener.name": "PLAINTEXT",
+    "offsets.topic.replication.factor": 1,
+    "offsets.topic.num.partitions": 4,
+    "transaction.state.log.replication.factor": 1,
+    "transaction.state.log.min.isr": 1,
+    "transaction.state.log.num.partitions": 4,
+}
+
+# For tests: groups form at once, dead members and transactions go quickly, compaction is eager.
+IMPATIENT = {
+    "group.initial.rebalance.delay.ms": 0,
+    "group.min.session.timeout.ms": 1000,
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
+    "log.cleaner.backoff.ms": 500,
+}
+
+
+class UnavailableError(Exception):
+    """This machine cannot run a broker. The message says what to install."""
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def jars():
+    """The folder of Kafka's jars, fetched once into the user's cache."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "tickvol-kafka")
+    folder = cache / VERSION
+    if not shutil.which("java") or not (folder.is_dir() or shutil.which("mvn")):
+        raise UnavailableError(
+            "Apache Kafka needs Java 17 and Maven (apt install default-jre-headless maven), "
+            "or Docker, or a broker's address in TICKVOL_TEST_BROKERS"
+        )
+    cache.mkdir(parents=True, exist_ok=True)
+    with (cache / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.is_dir():
+            (cache / "pom.xml").write_text(POM)
+            fetch = ["mvn", "-B", "-q", "dependency:copy-dependencies", "-DoutputDirectory=partial"]
+            subprocess.run(fetch, cwd=cache, check=True, stdout=sys.__stderr__)
+            (cache / "partial").rename(folder)
+    return folder
+
+
+class Broker:
+    """A broker that keeps its data and its address across `stop` and `start`.
+
+    `listeners` maps further security protocols, such as SASL_SSL, to their ports.
+    """
+
+    def __init__(self, settings=IMPATIENT, *, port=None, listeners=None):
+        self._classpath = jars() / "*"
+        self._process = None
+        self.folder = Path(tempfile.mkdtemp(prefix="tickvol-kafka-"))
+        ports = {"PLAINTEXT": port or free_port(), "CONTROLLER": free_port(), **(listeners or {})}
+        self.address = f"127.0.0.1:{ports['PLAINTEXT']}"
+        properties = {
+            **SINGLE_NODE,
+            "log.dirs": self.folder / "data",
+            "controller.quorum.voters": f"1@127.0.0.1:{ports['CONTROLLER']}",
+            "listeners": ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items()),
+            "listener.security.protocol.map": ",".join(
+                f"{name}:{name.replace('CONTROLLER', 'PLAINTEXT')}" for name in ports
+            ),
+            **settings,
+        }
+        self._properties = self.folder / "server.properties"
+        self._properties.write_text("".join(f"{k}={v}\n" for k, v in properties.items()))
+
+    def _java(self, *arguments):
+        with (self.folder / "broker.log").open("a") as log:
+            command = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", self._classpath, *arguments]
+            return subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
+
+    def start(self):
+        if not (self.folder / "data").exists():
+            arguments = ("format", "-t", "dGlja3ZvbC1icm9rZXItMQ", "-c", self._properties)
+            self._java("-XX:TieredStopAtLevel=1", "kafka.tools.StorageTool", *arguments).wait()
+        self._process = self._java("kafka.Kafka", self._properties)
+        admin = AdminClient(
+            {"bootstrap.servers": self.address, "log_level": 0, "reconnect.backoff.max.ms": 200}
+        )
+        deadline = time.monotonic() + 180
+        while self._process.poll() is None and time.monotonic() < deadline:
+            try:
+                if admin.list_topics(timeout=1).brokers:
+                    return
+            except KafkaException:
+                continue
+        self.stop()
+        raise RuntimeError(f"Kafka did not start:\n{(self.folder / 'broker.log').read_text()}")
+
+    def stop(self, how=signal.SIGKILL):
+        if self._process:
+            self._process.send_signal(how)
+            self._process.wait()
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        shutil.rmtree(self.folder)
+
+
+def main():
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with Broker(port=int(sys.argv[1]) if sys.argv[1:] else None) as broker:
+            print(broker.address, flush=True)
+            print("Apache Kafka is running. Ctrl-C stops it and deletes its data.", file=sys.stderr)
+            signal.pause()
+    except UnavailableError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        pass
+
+
+if __name__ == "__main__":
+    main()
