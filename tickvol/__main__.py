@@ -1,0 +1,5 @@
+"""`python -m tickvol`."""
+
+from tickvol.cli.app import main
+
+main()

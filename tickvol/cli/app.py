@@ -1,0 +1,69 @@
+"""The `tickvol` command. It imports only the subcommand that is asked for."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated, Any, NoReturn
+
+import typer
+from typer.core import TyperGroup
+
+from tickvol import __version__
+from tickvol.cli.commands import COMMANDS
+from tickvol.cli.terminal import printable
+from tickvol.errors import ConfigError, TickvolError
+
+
+class LazyGroup(TyperGroup):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.commands = dict.fromkeys(COMMANDS, self)  # names alone, for "Did you mean"
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in COMMANDS:
+            return None
+        from tickvol.cli.options import build_command
+
+        return build_command(cmd_name)
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+app = typer.Typer(cls=LazyGroup, add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+
+
+def show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"tickvol {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+def tickvol(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Streaming volatility forecasts from tick-by-tick trades.
+
+    Start with `tickvol demo`. `tickvol COMMAND --help` gives a command's options and an example.
+    """
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    """Run a command, and exit: with 2 after a wrong setting, and 1 after any other failure."""
+    try:
+        typer.main.get_command(app).main(args, prog_name="tickvol")
+    except ConfigError as error:
+        fail(str(error), status=2)
+    except TickvolError as error:
+        fail(str(error))
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def fail(message: str, status: int = 1) -> NoReturn:
+    print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    sys.exit(status)

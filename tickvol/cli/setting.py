@@ -1,0 +1,170 @@
+"""One setting: a field of a pydantic model, seen as a flag, a variable and a TOML key."""
+
+import contextlib
+import json
+import types
+import typing
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+PREFIX = "TICKVOL_"
+
+_METAVARS: dict[Any, str] = {Path: "PATH", int: "INTEGER", float: "NUMBER"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A field's `json_schema_extra` may give more `flags`, a `metavar`, and `merge`: a map whose
+    entries add up over the sources, where otherwise the strongest source gives the whole value."""
+
+    key: str
+    field: FieldInfo
+
+    @classmethod
+    def all_of(cls, model: type[BaseModel]) -> list["Setting"]:
+        return [cls(field.alias or name, field) for name, field in model.model_fields.items()]
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.key.replace("_", "-")
+
+    @property
+    def variable(self) -> str:
+        return PREFIX + self.key.upper()
+
+    @property
+    def hints(self) -> Mapping[str, Any]:
+        extra = self.field.json_schema_extra
+        return extra if isinstance(extra, dict) else {}
+
+    @property
+    def types(self) -> list[Any]:
+        return list(_alternatives(self.field.annotation))
+
+    @property
+    def is_switch(self) -> bool:
+        return self.types == [bool]
+
+    @property
+    def is_list(self) -> bool:
+        return all(_is_a(kind, Sequence, Set) and not _is_a(kind, str) for kind in self.types)
+
+    @property
+    def is_map(self) -> bool:
+        return all(_is_a(kind, Mapping, BaseModel) for kind in self.types)
+
+    @property
+    def is_output_file(self) -> bool:
+        return self.key == "output" and Path in self.types
+
+    @property
+    def metavar(self) -> str:
+        kind = self.types[0]
+        if "metavar" in self.hints:
+            return str(self.hints["metavar"])
+        if self.is_list or self.is_map:
+            return "A,B,..." if self.is_list else "KEY=VALUE,..."
+        if typing.get_origin(kind) is Literal and len(self.types) == 1:
+            return "|".join(map(str, typing.get_args(kind)))
+        if _is_a(kind, Enum):
+            return "|".join(str(member.value) for member in kind)
+        return _METAVARS.get(kind, "TEXT")
+
+    @property
+    def default(self) -> str:
+        """The default as a user would type it, or nothing."""
+        if self.field.is_required():
+            return ""
+        return _as_text(self.field.get_default(call_default_factory=True, validated_data={}))
+
+    def parse(self, value: Any) -> Any:
+        """Bring text, or a TOML value, to the field's shape. Pydantic checks what is inside."""
+        if not (self.is_list or self.is_map):
+            return value
+        if isinstance(value, str):
+            with contextlib.suppress(ValueError, RecursionError):
+                if value.lstrip().startswith(("[", "{")):
+                    return self.parse(json.loads(value))
+            return _entries(value) if self.is_map else _items(value)
+        if self.is_list:
+            return value if isinstance(value, list) else [value]
+        return dict(self._undotted(value)) if isinstance(value, dict) else value
+
+    def join(self, texts: Sequence[str]) -> Any:
+        """The value of a flag that was given several times."""
+        parts = [self.parse(text) for text in texts]
+        if self.is_list:
+            return [item for part in parts for item in part]
+        if not all(isinstance(part, dict) for part in parts):
+            raise ValueError("write it as KEY=VALUE,KEY=VALUE")
+        return {key: value for part in parts for key, value in part.items()}
+
+    def _undotted(self, table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+        """TOML reads `BRK.B = 1` as a table in a table. In a map of scalars it is one key."""
+        held = list(_alternatives((typing.get_args(self.types[0]) or (Any,))[-1]))
+        scalars = not any(kind is Any or _is_a(kind, Mapping, BaseModel) for kind in held)
+        for key, value in table.items():
+            if scalars and isinstance(value, dict):
+                yield from self._undotted(value, f"{prefix}{key}.")
+            else:
+                yield prefix + key, value
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    """The types that an annotation allows, None aside."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        yield from _alternatives(arguments[0])
+    elif origin in (typing.Union, types.UnionType):
+        for argument in arguments:
+            yield from _alternatives(argument)
+    elif annotation is not types.NoneType:
+        yield annotation
+
+
+def _is_a(annotation: Any, *bases: type) -> bool:
+    kind = typing.get_origin(annotation) or annotation
+    return isinstance(kind, type) and issubclass(kind, bases)
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _entries(text: str) -> dict[str, str]:
+    """`A=1,B=2`. A piece with no `=` belongs to the value before it, as in `debug=cgrp,fetch`."""
+    entries: dict[str, str] = {}
+    key = ""
+    for piece in _items(text):
+        name, equals, value = piece.partition("=")
+        if equals and name.strip():
+            key = name.strip()
+            if key in entries:
+                raise ValueError(f"{key} is given twice")
+            entries[key] = value.strip()
+        elif key:
+            entries[key] += "," + piece
+        else:
+            raise ValueError("write it as KEY=VALUE,KEY=VALUE")  # never the text: it may be secret
+    return entries
+
+
+def _as_text(value: Any) -> str:
+    match value:
+        case None | BaseModel():
+            return ""
+        case bool():
+            return str(value).lower()
+        case Enum():
+            return str(value.value)
+        case Mapping():
+            return ",".join(f"{key}={_as_text(item)}" for key, item in value.items())
+        case tuple() | list():
+            return ",".join(map(_as_text, value))
+    return str(value)

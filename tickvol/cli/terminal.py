@@ -1,0 +1,60 @@
+"""What commands show while they work. All of it goes to standard error."""
+
+import functools
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a user's text cannot drive the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def say(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
+    """Show a bar, on a terminal only. Call what it yields with the amount done so far."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = [
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(text_format_no_percentage="{task.completed:,.0f}"),
+        bars.TimeRemainingColumn() if total else bars.TimeElapsedColumn(),
+    ]
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(printable(label), total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def announce_compilation() -> Iterator[None]:
+    """Explain the pause, once, if a kernel is not in the cache."""
+    from numba.core import event
+
+    @functools.cache
+    def announce() -> None:
+        # Logged, not printed, so that the service's log stays all JSON.
+        logging.getLogger("tickvol").warning(
+            "Compiling the kernels. This takes up to a minute; later runs load them from a cache."
+        )
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            announce()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
