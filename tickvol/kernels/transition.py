@@ -97,6 +97,42 @@ def transition(a: Floats, gap: float, out: Floats) -> None:
 
 
 @step
+def multiply(left: Floats, right: Floats, out: Floats, order: int) -> None:
+    """out = left · right, on the leading order × order blocks. `out` is neither factor."""
+    for i in range(order):
+        for j in range(order):
+            total = 0.0
+            for k in range(order):
+                total += left[i, k] * right[k, j]
+            out[i, j] = total
+
+
+@step
+def exponential(matrix: Floats, gap: float, out: Floats, work: Floats) -> None:
+    """out = e^(matrix·Δ) for a dense matrix, by the same scaling and squaring at O(n³) a step."""
+    order = matrix.shape[0]
+    reach = 0.0
+    for i in range(order):
+        for j in range(order):
+            reach += matrix[i, j] ** 2
+            out[i, j] = 0.0
+    squarings = max(0, math.frexp(4.0 * math.sqrt(reach) * gap)[1])
+    short = math.ldexp(gap, -squarings)
+    for k in range(_TAYLOR_TERMS, 0, -1):
+        multiply(matrix, out, work, order)
+        for i in range(order):
+            for j in range(order):
+                out[i, j] = short / k * (matrix[i, j] + work[i, j])
+    for _ in range(squarings):
+        multiply(out, out, work, order)
+        for i in range(order):
+            for j in range(order):
+                out[i, j] = 2.0 * out[i, j] + work[i, j]
+    for i in range(order):
+        out[i, i] += 1.0
+
+
+@step
 def propagate(move: Floats, state: Floats, work: Floats) -> None:
     """state ← move · state. `work` is a vector at least as long as the state."""
     for i in range(state.size):
