@@ -5,9 +5,14 @@
 λK is E|Z| per unit of time. The span is (1 − e^(−a₁Δ)) / a₁, or Δ in the paper's linearised form.
 """
 
+import math
 from typing import NamedTuple
 
-from tickvol.kernels.jit import step
+from tickvol.kernels.arrays import Floats
+from tickvol.kernels.jit import kernel, step
+from tickvol.kernels.quasi import BOUND, Sums, accumulate, bounded, penalty
+
+REACH = 40.0  # X counts for at most this, so that exp(μ + X) is always finite and positive
 
 
 class Tangent(NamedTuple):
@@ -65,3 +70,62 @@ def jump_tangent(dx: Tangent, z: float, theta: float, gamma: float, bounded: boo
     return Tangent(
         keep * dx.a1, keep * dx.theta + z, keep * dx.gamma + abs(z), keep * dx.mu + feedback
     )
+
+
+@step
+def within_reach(x: float) -> float:
+    return min(max(x, -REACH), REACH)
+
+
+@kernel
+def filter_path(
+    gaps: Floats,
+    returns: Floats,
+    a1: float,
+    theta: float,
+    gamma: float,
+    mu: float,
+    abs_rate: float,
+    linear: bool,
+    log_variance: Floats,
+    residuals: Floats,
+) -> float:
+    """Write each return's log σ² and Z, for Z scaled to variance 1. Gives the last X."""
+    x = 0.0
+    for i in range(gaps.size):
+        decay = math.exp(-a1 * gaps[i])
+        span = gaps[i] if linear else exact_span(gaps[i], decay, a1)[0]
+        x = relax(x, decay, span, gamma, abs_rate)
+        log_variance[i] = level = mu + within_reach(x)
+        residuals[i] = z = returns[i] * math.exp(-0.5 * level)
+        x = jump(x, bounded(z), theta, gamma)
+    return x
+
+
+@kernel
+def deviance(
+    gaps: Floats,
+    returns: Floats,
+    a1: float,
+    theta: float,
+    gamma: float,
+    mu: float,
+    abs_rate: float,
+    linear: bool,
+    sums: Sums,
+) -> float:
+    """Σ log σ² + Z², for Z scaled to variance 1. The likelihood's derivatives go to `sums`."""
+    x, dx, total = 0.0, Tangent(0.0, 0.0, 0.0, 0.0), 0.0
+    for i in range(gaps.size):
+        gap = gaps[i]
+        decay = math.exp(-a1 * gap)
+        span, dspan = (gap, 0.0) if linear else exact_span(gap, decay, a1)
+        dx = relax_tangent(dx, x, gap, decay, span, dspan, gamma, abs_rate)
+        x = relax(x, decay, span, gamma, abs_rate)
+        log_variance = mu + within_reach(x)
+        z = returns[i] * math.exp(-0.5 * log_variance)
+        total += log_variance + penalty(z * z)
+        accumulate(sums, z * z, (dx.a1, dx.theta, dx.gamma, dx.mu + 1.0))
+        dx = jump_tangent(dx, bounded(z), theta, gamma, abs(z) > BOUND)
+        x = jump(x, bounded(z), theta, gamma)
+    return total

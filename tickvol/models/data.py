@@ -57,6 +57,12 @@ class Ticks:
         times = self.times[rows]
         return Changes(rows, times, np.diff(times, prepend=self.times[:1]), returns[rows - 1])
 
+    @property
+    def idle(self) -> float:
+        """Seconds from the last price change to the last trade."""
+        since = self.changes.times if len(self.changes.times) else self.times[:1]
+        return float(self.times[-1] - since[-1]) if len(self) else 0.0
+
 
 class Series:
     """A plain series in time order. Its parameters are in the unit of `times`, whatever that is."""

@@ -66,6 +66,7 @@ class Fit(Generic[M]):
         build: Callable[[Floats], M],
         data: object,
         method: str = "quasi-maximum likelihood",
+        run: Callable[[M, Any], Filtered] = lambda model, data: model.filter(data),
     ) -> "Fit[M]":
         """The fit of the model `build(optimum.x)`, with standard errors by the delta method."""
         model = build(optimum.x)
@@ -74,9 +75,7 @@ class Fit(Generic[M]):
             errors = np.sqrt(np.diag(slopes @ optimum.covariance @ slopes.T))
         rows = zip(model.estimates, errors.tolist(), map(np.any, slopes), strict=True)
         std_errors = {name: error for name, error, free in rows if free}
-        return Fit(
-            model, std_errors, model.filter(data), optimum.converged, optimum.message, method
-        )
+        return Fit(model, std_errors, run(model, data), optimum.converged, optimum.message, method)
 
     @property
     def residuals(self) -> Floats:
