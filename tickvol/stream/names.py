@@ -1,0 +1,52 @@
+"""The names under which publishers give a trade's fields."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+# Best first. Single letters are left out: `t` is the time at one vendor and the id at the next.
+_NAMES = {
+    "symbol": "symbol ticker sym tickersymbol tradingsymbol symroot ric instrument instid "
+    "instrumentname productid pair security contract stock secid isin instrumentid code",
+    "time": "tsns tradetime transacttime transactiontime tsevent timestamp ts datetime dt "
+    "tradetimestamp exchangetimestamp exchangetime timeexchange siptimestamp unixtimestamp "
+    "unixtime unix epoch epochtime time timem eventtime executedat createdat gmttime localtime "
+    "uhrzeit zeit heure hora",
+    "date": "date tradedate day datum fecha",
+    "price": "price tradeprice px lastprice lastpx last ltp execprice prc close "
+    "preis kurs prix precio",
+    "size": "size tradesize qty quantity sz lastsize lastqty baseamount amount volume vol shares "
+    "menge volumen",
+    "bid": "bid bidprice bidpx bestbid bestbidprice bidpx00",
+    "ask": "ask askprice askpx bestask bestaskprice askpx00 offer ofr",
+    "id": "tradeid aggtradeid trdmatchid execid id",
+    "condition": "condition conditions salecondition cond trscond",
+    "correction": "correction corr trcorr tradecorrectionindicator",
+}
+NAMES = {role: tuple(names.split()) for role, names in _NAMES.items()}
+
+_UNIT = re.compile(r"(?<![a-z])(ns|us|ms)\W*$")
+_REMARK = re.compile(r"\s*[(\[].*[)\]]$|[\s_](?:ns|us|ms|s|utc|usd|eur|gbp)$")
+
+
+def plain(name: str) -> str:
+    """`Trade Price`, `trade_price` and `<TRADEPRICE>` are one name."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def recognise(names: Sequence[str]) -> dict[str, int]:
+    """For each role that one of `names` has, the position of the best such name."""
+    exact = [plain(name) for name in names]
+    bare = [plain(_REMARK.sub("", name[:100].strip().lower())) for name in names]  # Price (USD)
+    found = {}
+    for role, known in NAMES.items():
+        places = (spelt.index(name) for name in known for spelt in (exact, bare) if name in spelt)
+        if (place := next(places, None)) is not None:
+            found[role] = place
+    return found
+
+
+def unit_named(name: str) -> str | None:
+    """The unit that a time's name states, as `ts_ns` and `Time (ms)` do."""
+    stated = _UNIT.search(name.lower())
+    return stated[1] if stated else "ns" if plain(name) == "tsns" else None

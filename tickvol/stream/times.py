@@ -1,0 +1,233 @@
+"""One written time to nanoseconds since 1970 UTC: the rules for topics and files alike.
+
+The arithmetic is exact, so no digit is lost, and a value's reading depends on the settings alone,
+never on the values around it.
+"""
+
+import datetime as dt
+import re
+from decimal import Decimal
+from functools import lru_cache
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, field_validator
+
+from tickvol.errors import InputError
+
+SECOND = 10**9
+DAY = 86_400 * SECOND
+UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+# From 1980 to the end of int64 is less than a factor of 1000, so an epoch's size gives its unit.
+EARLIEST, LATEST = 315_532_800 * SECOND, 2**63 - 1
+
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_UTC = ("Z", "UTC", "GMT")
+
+_NUMBER = re.compile(r"[+-]?\d+(?:[.,]\d*)?(?:[eE][+-]?\d{1,2})?")
+_DIGITS = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6}|)(?:(?<=\d{14})\.?(\d+))?")
+_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?", re.I)
+_ZONE = r"\s*(?P<zone>(?:UTC|GMT)?[+-][\d:]+|[A-Z]{1,5})?(?:\s*[\[(].*[\])]|\s+[A-Z]+)?"
+_CLOCK = re.compile(
+    r"(?:(?P<day>.*?\d\D??)[\sTD,:_-]+)??(?P<hour>\d\d?):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?\s*(?P<half>[AP]M)?" + _ZONE,
+    re.I,
+)
+_BARE_CLOCK = re.compile(  # 20131007T093000Z; daily TAQ files run nine more digits on
+    r"(?:(?P<day>.*\d)[\sT_]+)?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)"
+    r"(?:(?:[.,]|(?=\d{9}$))(?P<fraction>\d+))?(?P<half>)" + _ZONE
+)
+
+Readings = tuple[int, int]  # the earlier and the later instant; they differ when clocks go back
+
+
+class AmbiguousTimeError(InputError):
+    """A time has more than one reading. The message names the option that settles it."""
+
+
+class TimeConfig(BaseModel):
+    """How to read times."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    time_unit: Literal["auto", "s", "ms", "us", "ns", "hhmmss", "excel"] = "auto"
+    """The unit of a time that is a number. An epoch's size gives its unit, from 1980 on."""
+    timezone: str = "UTC"
+    """The zone of times that name none, such as America/New_York or +05:30."""
+    date: dt.date | None = None
+    """The day, as YYYY-MM-DD, of times that give only the clock or count from midnight."""
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
+    """How to read a date such as 01/02/2024."""
+    repeated_hour: Literal["auto", "first", "second"] = "auto"
+    """Which pass is meant of the hour that repeats when clocks go back. A file's order tells."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        zone_named(name)
+        return name
+
+
+class TimeParser:
+    """Reads epochs, ISO 8601 and dates as people write them. Errors are `InputError`."""
+
+    def __init__(self, config: TimeConfig) -> None:
+        self.config = config
+        self.zone = zone_named(config.timezone)
+        self._scale = UNITS.get(config.time_unit)
+
+    def parse(self, value: int | float | str, date: str | None = None) -> int:
+        """`date` is the day of a value that names none."""
+        first, second = self.readings(value, date)
+        if first != second and self.config.repeated_hour == "auto":
+            raise self.repeated(repr(value))
+        return second if self.config.repeated_hour == "second" else first
+
+    def readings(self, value: int | float | str, date: str | None = None) -> Readings:
+        if isinstance(value, int) and (ns := self._epoch(value)) and ns >= EARLIEST:
+            return ns, ns
+        text = str(value).strip()
+        try:
+            if max(len(text), len(date or "")) > 80:
+                raise ValueError("it is too long")
+            first, second = self._read(text, date)
+            if not -LATEST <= first <= second <= LATEST:
+                raise ValueError("it is not between the years 1678 and 2262")
+        except InputError:
+            raise
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{text[:50]!r} is not a time: {error}") from None
+        return first, second
+
+    def repeated(self, what: str) -> AmbiguousTimeError:
+        return AmbiguousTimeError(
+            f"{what} is ambiguous in {self.zone}: clocks went back an hour as daylight saving "
+            "ended. Give --repeated-hour first or --repeated-hour second"
+        )
+
+    def _read(self, text: str, date: str | None) -> Readings:
+        if _NUMBER.fullmatch(text):
+            return self._number(text.replace(",", "."), date)
+        if clock := _CLOCK.fullmatch(text) or _BARE_CLOCK.fullmatch(text):
+            return self._clock(clock, date)
+        return self._local(calendar_day(text, self.config.date_order), 0)
+
+    def _epoch(self, count: int | Decimal) -> int | None:
+        scale = self._scale or next((s for s in UNITS.values() if count * s >= EARLIEST), None)
+        return int(count * scale) if scale and abs(count * scale) <= LATEST else None
+
+    def _number(self, text: str, date: str | None) -> Readings:
+        unit, count = self.config.time_unit, Decimal(text)
+        if unit == "excel":  # days, which Excel itself keeps to the millisecond
+            return self._local(_EXCEL_EPOCH, round(count * 86_400_000) * 10**6)
+        if unit == "hhmmss":
+            whole, _, fraction = text.partition(".")
+            return self._read(
+                f"{whole[:-4] or 0}:{whole[-4:-2]:0>2}:{whole[-2:]:0>2}.{fraction}0", date
+            )
+        dated = bool(date or self.config.date)
+        if dated and unit == "auto" and (clock := _BARE_CLOCK.fullmatch(text)):
+            return self._clock(clock, date)
+        if (ns := self._epoch(count)) is not None:
+            since_midnight = dated and 0 <= ns < 2 * DAY
+            return self._local(self._day(text, date), ns) if since_midnight else (ns, ns)
+        if unit != "auto":
+            raise ValueError(f"in {unit} it is after the year 2262; check --time-unit")
+        if dated and 0 <= count < DAY:
+            raise AmbiguousTimeError(
+                f"the time {text!r} seems to count from midnight: give its unit as --time-unit"
+            )
+        if digits := _DIGITS.fullmatch(text):  # 20131007, 201310070930, 20131007093000123
+            return self._read(f"{digits[1]}T{digits[2]:0<6}.{digits[3] or 0}", None)
+        raise ValueError(
+            "in no unit is it an epoch between 1980 and 2262. Give --time-unit, "
+            "and --date if it counts from midnight"
+        )
+
+    def _clock(self, parts: re.Match[str], date: str | None) -> Readings:
+        hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
+        if hour > (12 if parts["half"] else 23) or minute > 59 or second > 60:
+            raise ValueError("no clock shows that")
+        if parts["half"]:
+            hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
+        fraction = int((parts["fraction"] or "")[:9].ljust(9, "0"))
+        ns = ((hour * 60 + minute) * 60 + second) * SECOND + fraction
+        return self._local(self._day(parts[0], parts["day"] or date), ns, parts["zone"])
+
+    def _day(self, time: str, date: str | None) -> dt.date:
+        if date:
+            midnight = _CLOCK.fullmatch(date)  # spreadsheets give a date a clock of 00:00:00
+            return calendar_day((midnight and midnight["day"]) or date, self.config.date_order)
+        if self.config.date is None:
+            raise AmbiguousTimeError(f"the time {time!r} has no date: give --date or --date-field")
+        return self.config.date
+
+    def _local(self, day: dt.date, ns: int, label: str | None = None) -> Readings:
+        """`ns` on the wall clock of `day`. A label is an offset, or our zone's abbreviation."""
+        zone = self.zone
+        if label and (label.upper() in _UTC or not label.isalpha()):
+            zone, label = zone_named(label), None
+        seconds, fraction = divmod(ns, SECOND)
+        wall = dt.datetime.combine(day, dt.time(), zone) + dt.timedelta(seconds=seconds)
+        passes = [wall, wall.replace(fold=1)]
+        if label and not (passes := [each for each in passes if each.tzname() == label.upper()]):
+            raise AmbiguousTimeError(
+                f"{label} was not the time of {zone} on {day}: "
+                "name the zone with --timezone, such as America/New_York"
+            )
+        first, second = ((p - _EPOCH) // dt.timedelta(seconds=1) for p in (passes[0], passes[-1]))
+        if first > second:
+            raise ValueError(f"clocks in {zone} skipped it for daylight saving; check --timezone")
+        return first * SECOND + fraction, second * SECOND + fraction
+
+
+def zone_named(name: str) -> dt.tzinfo:
+    """A zone from its IANA name, or from an offset such as +05:30."""
+    try:
+        if offset := _OFFSET.fullmatch(name):
+            shift = dt.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+            return dt.timezone(-shift if offset[1] == "-" else shift)
+        return dt.UTC if name.upper() in _UTC else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f"the time zone {name!r} is unknown: give a name such as America/New_York, or +05:30"
+        ) from None
+
+
+@lru_cache(maxsize=1024)
+def calendar_day(text: str, order: str = "auto") -> dt.date:
+    """A date as people write it. `order` settles three numbers that do not begin with a year."""
+    numbers = re.findall(r"\d+", text)
+    words = [word[:3] for word in re.findall(r"[a-z]+", text.lower())]
+    orders = DATE_ORDERS if order == "auto" else (order,)
+    if len(numbers) == 2 and (months := [word for word in words if word in _MONTHS]):
+        numbers.insert(1, str(_MONTHS.index(months[0]) + 1))
+        orders = ("ymd",) if order == "ymd" else ("dmy",)
+    elif len(numbers) == 1 and len(digits := numbers[0]) == 8:
+        numbers = [digits[:4], digits[4:6], digits[6:]]
+    elif words or len(numbers) != 3:
+        raise InputError(f"{text[:50]!r} is not a date or a time")
+    elif order == "auto" and "." in text:  # no country writes month.day.year
+        orders = ("dmy",)
+    if len(numbers[0]) == 4:
+        orders = ("ymd",)
+    days = {each: day for each in orders if (day := _date(**dict(zip(each, numbers, strict=True))))}
+    if not days:
+        raise InputError(f"{text!r} is not a date in the order {' or '.join(orders)}")
+    if len(set(days.values())) > 1:
+        choices = " or ".join(f"--date-order {each} ({day})" for each, day in days.items())
+        raise AmbiguousTimeError(f"day and month are ambiguous in {text!r}: give {choices}")
+    return next(iter(days.values()))
+
+
+def _date(y: str, m: str, d: str) -> dt.date | None:
+    if len(y) not in (2, 4) or len(m) > 2 or len(d) > 2:
+        return None
+    century = 0 if len(y) == 4 else 1900 if int(y) >= 69 else 2000  # as POSIX has it
+    try:
+        return dt.date(century + int(y), int(m), int(d))
+    except ValueError:
+        return None
