@@ -1,0 +1,1 @@
+"""Recursions for several symbols at once (Stelzer, 2007)."""

@@ -1,0 +1,104 @@
+"""MUCOGARCH(1,1) (Stelzer, Definition 6.3.1), exact when every jump is seen.
+
+    Y⁻ = e^(BΔ) Y e^(BᵀΔ)        Y = Y⁻ + A r rᵀ Aᵀ        V = C + Y, a covariance per second
+
+The steps take the diagonals of A and B, which are constant in the scalar form, and cost O(n²).
+"""
+
+import math
+
+import numpy as np
+
+from tickvol.kernels.arrays import Floats
+from tickvol.kernels.cogarch import integrated
+from tickvol.kernels.jit import kernel, step
+from tickvol.kernels.multivariate.matrices import cholesky, exponential, row_times, sandwich
+
+
+@step
+def relax(y: Floats, b: Floats, gap: float, work: Floats) -> None:
+    """Y just before a jump, from Y just after the one before. `work` is a vector."""
+    for i in range(b.size):
+        work[i] = math.exp(b[i] * gap)
+    for i in range(b.size):
+        for j in range(b.size):
+            y[i, j] *= work[i] * work[j]
+
+
+@step
+def jump(y: Floats, a: Floats, r: Floats) -> None:
+    for i in range(r.size):
+        for j in range(r.size):
+            y[i, j] += (a[i] * r[i]) * (a[j] * r[j])
+
+
+@step
+def integrate(y: Floats, c: Floats, a: Floats, b: Floats, horizon: float, out: Floats) -> None:
+    """out ← E ∫₀ʰ V, the covariance of the return over h (Theorem 6.3.28). Needs a² < −2b."""
+    decay, known = 1.0, 0.0
+    for i in range(a.size):
+        for j in range(i + 1):
+            k = -(b[i] + b[j] + a[i] * a[j])
+            if k != known:  # the scalar form takes one exponential
+                decay, known = math.exp(-k * horizon), k
+            mean = -c[i, j] * (b[i] + b[j]) / k
+            out[i, j] = out[j, i] = integrated(c[i, j] + y[i, j], horizon, decay, mean, k)
+
+
+@kernel
+def forecast(y: Floats, c: Floats, a: Floats, b: Floats, horizon: float, out: Floats) -> None:
+    integrate(y, c, a, b, horizon, out)
+
+
+@kernel
+def run(
+    a: Floats,
+    b: Floats,
+    c: Floats,
+    rate: float,
+    y: Floats,
+    gaps: Floats,
+    returns: Floats,
+    shocks: Floats,
+    simulate: bool,
+    terms: Floats,
+    covariances: Floats,
+) -> None:
+    """Filter returns (events, n) into unit shocks, or simulate the reverse: r = chol(V⁻/λ)·shock.
+
+    A and B are (n, n), or their diagonals as (1, n). Fills the log-likelihoods `terms`, less their
+    constant, and `covariances` unless it is empty. Leaves `y` as it is after the last event.
+    """
+    size = len(c)
+    move, root, work = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
+    vector, ones, r = np.empty(size), np.ones(size), np.empty(size)
+    diagonal, a_diagonal, b_diagonal = len(a) == 1, a[0], b[0]
+    for t in range(gaps.size):
+        if diagonal:
+            relax(y, b_diagonal, gaps[t], vector)
+        else:
+            exponential(b, gaps[t], move, work)
+            sandwich(move, y, work)
+        for i in range(size):
+            for j in range(size):
+                root[i, j] = (c[i, j] + y[i, j]) / rate
+                if len(covariances):
+                    covariances[t, i, j] = root[i, j]
+        cholesky(root)
+        terms[t] = 0.0
+        for i in range(size):
+            shared = 0.0
+            for j in range(i):
+                shared += root[i, j] * shocks[t, j]
+            if simulate:
+                returns[t, i] = shared + root[i, i] * shocks[t, i]
+            else:
+                shocks[t, i] = (returns[t, i] - shared) / root[i, i]
+            r[i] = returns[t, i]
+            terms[t] -= math.log(root[i, i]) + 0.5 * shocks[t, i] ** 2
+        if diagonal:
+            jump(y, a_diagonal, r)
+        else:
+            for i in range(size):
+                vector[i] = row_times(a, i, r)
+            jump(y, ones, vector)
