@@ -1,16 +1,11 @@
 """What holds for every test."""
 
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = [
-    f"tests.support.{name}"
-    for name in ("cli", "data", "kafka")
-    if Path(__file__).with_name("support").joinpath(f"{name}.py").exists()
-]
+pytest_plugins = ["tests.support.cli", "tests.support.data", "tests.support.kafka"]
 
 # The same examples on every run, however slow the machine or the first compile.
 settings.register_profile(
