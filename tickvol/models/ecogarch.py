@@ -13,7 +13,7 @@ from tickvol.kernels.ecogarch_pq import System
 from tickvol.models import quasi
 from tickvol.models.base import Order
 from tickvol.models.data import Ticks
-from tickvol.models.exponential import RESPONSE_BOUNDS, Exponential, JumpLaw, Path
+from tickvol.models.exponential import RESPONSE_BOUNDS, Exponential, JumpLaw, Memory, Path
 from tickvol.models.optimise import Optimum, Slope, ascend
 from tickvol.models.results import Fit
 
@@ -55,7 +55,7 @@ class Ecogarch(Exponential):
         if jumps != "normal":
             start, bounds = np.roll(optimum.x, -1).tolist(), [quasi.decay_bounds(rate)]
             return cls._search(
-                data, lambda x: ({"a1": math.exp(x[0])}, 1.0), [start], bounds, jumps
+                data, lambda x: Memory({"a1": math.exp(x[0])}, 1.0), [start], bounds, jumps
             )
 
         def build(x: Floats) -> Self:

@@ -35,6 +35,13 @@ class Path(NamedTuple):
     state: Floats  # just after the last jump
 
 
+class Memory(NamedTuple):
+    """A kernel g, as a fit sees it."""
+
+    parameters: dict[str, object]  # the subclass's own
+    height: float  # roughly g's greatest value, which a fit divides out of θ and γ
+
+
 class Exponential(Model[Ticks]):
     """log σ² = μ + ∫ g(t − s) dM, where M sums θZ + γ|Z| over the jumps Z, less its mean.
 
@@ -105,10 +112,8 @@ class Exponential(Model[Ticks]):
         if not gap >= 0:
             raise InputError(f"the gap must be 0 or more seconds, not {gap}")
         variance = math.exp(self.mu + within_reach(self._after(self._path(data).state, gap)))
-        impact = float(self.kernel([0.0])[0]) if self._jumps_at_once else 0.0
-        return NextJump(
-            float(data.prices[-1]), variance, impact * self.theta, impact * self.gamma, self.driver
-        )
+        theta, gamma = self._impact * self.theta, self._impact * self.gamma
+        return NextJump(float(data.prices[-1]), variance, theta, gamma, self.driver)
 
     def kernel(self, lags: ArrayLike) -> Floats:
         """g: what a unit jump of M adds to log σ², this many seconds later."""
@@ -126,9 +131,9 @@ class Exponential(Model[Ticks]):
         return self._coast(covariance @ weights, lags, 0.0) / float(weights @ covariance @ weights)
 
     @property
-    def _jumps_at_once(self) -> bool:
-        """Whether g(0) ≠ 0."""
-        return True
+    def _impact(self) -> float:
+        """g(0), free of rounding."""
+        return 1.0
 
     @property
     def _shocks(self) -> Shocks:
@@ -185,35 +190,38 @@ class Exponential(Model[Ticks]):
     def _search(
         cls,
         data: Ticks,
-        memory: Callable[[Floats], tuple[dict[str, object], float]],
+        memory: Callable[[Floats], Memory],
         starts: Sequence[Sequence[float]],
         bounds: Bounds,
         jumps: JumpLaw,
     ) -> Fit[Self]:
-        """Fit by numerical derivatives, over θ, γ and μ per jump and then the memory's coordinates.
-
-        `memory` maps its coordinates to the subclass's own parameters and to the height of g.
-        """
+        """Fit without derivatives, over θ, γ and μ per jump and then `memory`'s coordinates."""
         changes = quasi.changes_to_fit(data)
+        rate = quasi.jump_rate(changes)
         shapes = np.log(_SHAPES[jumps])[:, None] if jumps in _SHAPES else np.empty((3, 0))
 
-        def build(x: Floats) -> Self:
+        def at(x: Floats, rate: float, shift: float = 0.0) -> Self:
             own, height = memory(x[3 : 3 + len(bounds)])
-            theta, gamma = (x[:2] * math.exp(x[-1] / 2) / height).tolist()
-            shape = math.exp(x[-2]) if jumps in _SHAPES else None
-            shared = {"theta": theta, "gamma": gamma, "mu": x[2] + x[-1], "rate": math.exp(x[-1])}
-            return cls.model_validate(shared | own | {"jumps": jumps, "shape": shape})
+            theta, gamma = (x[:2] * math.sqrt(rate) / height).tolist()
+            shared = {"theta": theta, "gamma": gamma, "mu": x[2] + math.log(rate) + shift}
+            law = {"rate": rate, "jumps": jumps, "shape": math.exp(x[-1]) if shapes.size else None}
+            return cls.model_validate(shared | own | law)
 
         def terms(x: Floats) -> Floats:
-            model = build(np.append(x, math.log(rate)))
+            model = at(x, rate)
             return model._terms(model._path(data))
 
-        rate = quasi.jump_rate(changes)
         optimum = maximise(
             terms,
             [[*start, *shapes[1]] for start in starts],
             [*RESPONSE_BOUNDS, *bounds, *zip(shapes[0], shapes[2], strict=True)],
         )
+        # The returns pin down the level of log σ², so μ makes up for what the rate does to it.
+        low, high = (at(optimum.x, rate * f)._path(data).log_variance.mean() for f in (1, 1.0001))
+
+        def build(x: Floats) -> Self:
+            return at(x[:-1], math.exp(x[-1]), (low - high) / 0.0001 * (x[-1] - math.log(rate)))
+
         method = "quasi-maximum likelihood" if jumps == "normal" else f"likelihood of {jumps} jumps"
         return Fit.at(quasi.with_rate(optimum, rate, len(changes.gaps)), build, data, method)
 

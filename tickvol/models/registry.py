@@ -12,7 +12,7 @@ from tickvol.models.base import Model, Order
 MODELS = {
     "ecogarch": "ecogarch:Ecogarch",
     "ecogarch(p,q)": "ecogarch_pq:EcogarchPq",
-    "fiecogarch": "fiecogarch:Fiecogarch",
+    "fiecogarch(p,q)": "fiecogarch:Fiecogarch",
     "cogarch": "cogarch:Cogarch",
     "carma(p,q)": "carma:Carma",
     "nonnegative-ou": "nonnegative_ou:NonnegativeOu",
