@@ -1,0 +1,1 @@
+"""Wire formats: messages to trades, and forecasts to messages."""

@@ -1,0 +1,200 @@
+"""A mapping, applied to one parsed message: which parts are trades, and what their fields say."""
+
+import functools
+import math
+from typing import Any, NamedTuple, Protocol
+
+from tickvol.errors import InputError
+from tickvol.kernels.outcomes import Mark
+from tickvol.stream.names import recognise, unit_named
+from tickvol.stream.times import TimeParser
+from tickvol.stream.wire import rules
+from tickvol.stream.wire.config import Mapping
+from tickvol.stream.wire.errors import Reason, Unreadable, shown
+from tickvol.stream.wire.paths import as_text, getter, matcher
+
+NATIVE = {
+    "symbol": "symbol",
+    "time": "ts_ns",
+    "price": "price",
+    "size": "size",
+    "bid": "bid",
+    "ask": "ask",
+    "id": "trade_id",
+    "condition": "condition",
+    "correction": "correction",
+    "excluded": "excluded",
+}
+
+_NOTICE_FIELDS = ("type", "event", "op", "channel", "method")
+_NOTICES = ("heartbeat", "ping", "pong", "keepalive", "subscri", "unsubscri")
+
+
+class Envelope(Protocol):
+    """The part of a Kafka message that lies outside its value."""
+
+    def key(self) -> bytes | str | None: ...
+    def topic(self) -> str | None: ...
+    def timestamp(self) -> tuple[int, int]: ...
+
+
+class Row(NamedTuple):
+    symbol: str
+    ts_ns: int
+    price: float
+    size: float
+    bid: float
+    ask: float
+    trade_id: int
+    mark: int
+
+
+class Layout:
+    def __init__(self, mapping: Mapping, default_symbol: str | None = None) -> None:
+        self._mapping = mapping
+        self._default_symbol = default_symbol
+        self._named = mapping.named_fields
+        self._getters = {role: getter(path) for role, path in self._named.items()}
+        self._trades = getter(mapping.trades_field or "$")
+        self._keep = [matcher(test) for test in mapping.keep_if]
+        self._skip = [matcher(test) for test in mapping.skip_if]
+        self._parser_for = functools.lru_cache(256)(self._make_parser)
+        self._keys_for = functools.lru_cache(256)(self._find_keys)
+
+    def trades(self, message: Any) -> list[Any]:
+        """The message's trades, still unread. A heartbeat or a notice has none."""
+        if any(test(message) for test in self._skip):
+            return []
+        if any(test(message) is False for test in self._keep) or _is_notice(message):
+            return []
+        found = self._trades(message, message)
+        if type(found) is list and (not found or type(found[0]) in (dict, list)):
+            return found
+        if type(found) in (dict, list):
+            return [found]
+        if self._mapping.trades_field:
+            raise Unreadable(Reason.MISSING_FIELD, f"no trades at {self._mapping.trades_field!r}")
+        raise Unreadable(Reason.MALFORMED, f"a trade is an object or a list, not {shown(message)}")
+
+    def read(self, trade: Any, message: Any, envelope: Envelope | None) -> Row:
+        keys = self._keys(trade)
+        fields = {role: trade[key] for role, key in keys.items()}
+        for role, get in self._getters.items():
+            fields[role] = get(trade, message)
+        if fields.get("price") is None:
+            raise self._missing("price")
+        scale = self._mapping.price_scale
+        return Row(
+            self._symbol(fields.get("symbol"), envelope),
+            self._time(fields, self._named.get("time") or keys.get("time"), envelope),
+            _number(fields["price"], "price") / scale,
+            _number(fields.get("size"), "size"),
+            _number(fields.get("bid"), "bid") / scale,
+            _number(fields.get("ask"), "ask") / scale,
+            rules.trade_id(_scalar(fields.get("id"), "trade id", Reason.BAD_FIELD)),
+            self._mark(fields),
+        )
+
+    def _keys(self, trade: Any) -> dict[str, str]:
+        """The keys of the roles that the mapping leaves open."""
+        if type(trade) is not dict or self._mapping.preset:
+            return {}
+        keys = tuple(trade)
+        small = len(keys) <= 64 and sum(map(len, keys)) <= 1024  # keeps the cache small
+        return self._keys_for(keys) if small else self._find_keys(keys)
+
+    def _find_keys(self, keys: tuple[str, ...]) -> dict[str, str]:
+        if "ts_ns" in keys and "price" in keys:
+            found = {role: key for role, key in NATIVE.items() if key in keys}
+        else:
+            free = [key for key in keys if key not in self._named.values()]
+            found = {role: free[index] for role, index in recognise(free).items()}
+        return {role: key for role, key in found.items() if role not in self._named}
+
+    def _symbol(self, value: Any, envelope: Envelope | None) -> str:
+        source = self._named.get("symbol")
+        if self._mapping.symbol is not None:
+            value = self._mapping.symbol
+        elif source == "kafka:topic":
+            value = envelope.topic() if envelope is not None else None
+        elif source == "kafka:key" or (source is None and value is None):
+            value = self._default_symbol if envelope is None else _key(envelope)
+        if value is None:
+            raise self._missing("symbol")
+        return rules.check_symbol(str(_scalar(value, "symbol", Reason.BAD_SYMBOL)), self._mapping)
+
+    def _time(self, fields: dict[str, Any], name: str | None, envelope: Envelope | None) -> int:
+        value, date = fields.get("time"), fields.get("date")
+        if name == "kafka:timestamp" and envelope is not None:
+            kind, milliseconds = envelope.timestamp()
+            if kind and 0 <= milliseconds < 2**63 // 10**6:
+                return milliseconds * 10**6
+        elif name is None:
+            value, date = date, None
+        if value is None:
+            raise self._missing("time")
+        _scalar(value, "time", Reason.BAD_TIME)
+        parser = self._parser_for((name or "")[-100:])
+        try:
+            return parser.parse(value, None if date is None else as_text(date))
+        except InputError as error:
+            raise Unreadable(Reason.BAD_TIME, str(error)) from None
+
+    def _make_parser(self, name: str) -> TimeParser:
+        """A name such as `ts_ns` gives the unit, unless the settings do."""
+        unit = unit_named(name) if self._mapping.time_unit == "auto" else None
+        return TimeParser(self._mapping.model_copy(update={"time_unit": unit} if unit else {}))
+
+    def _mark(self, fields: dict[str, Any]) -> Mark:
+        if fields.get("excluded") is True:
+            return Mark.EXCLUDED
+        condition, correction = fields.get("condition"), fields.get("correction")
+        if condition is None and correction is None:
+            return Mark.REGULAR
+        texts = (None if value is None else as_text(value) for value in (condition, correction))
+        return rules.mark(self._mapping, *texts)
+
+    def _missing(self, role: str) -> Unreadable:
+        if path := self._named.get(role):
+            return Unreadable(Reason.MISSING_FIELD, f"no {role} at {path!r}")
+        cure = f"send {NATIVE[role]!r}, or set {role}_field or a preset"
+        return Unreadable(Reason.MISSING_FIELD, f"no {role}: {cure}")
+
+
+def _is_notice(message: Any) -> bool:
+    """Most feeds' heartbeats and subscription notices say what they are, so need no mapping."""
+    if type(message) is dict:
+        if "price" in message:
+            return False
+        labels = [message[field] for field in _NOTICE_FIELDS if field in message]
+    else:
+        labels = [message]
+    return any(type(label) is str and label.lower().startswith(_NOTICES) for label in labels)
+
+
+def _key(envelope: Envelope) -> str | None:
+    key = envelope.key()
+    try:
+        return key.decode() if isinstance(key, bytes) else key
+    except UnicodeDecodeError:
+        raise Unreadable(Reason.BAD_SYMBOL, "the key is not UTF-8") from None
+
+
+def _scalar(value: Any, role: str, reason: Reason) -> int | str | None:
+    if value is None or (isinstance(value, int | str) and not isinstance(value, bool)):
+        return value
+    raise Unreadable(reason, f"the {role} is {shown(value)}")
+
+
+def _number(value: Any, role: str) -> float:
+    """NaN where absent. Whether a price is finite and positive is the engine's concern."""
+    if value is None or value == "":
+        return math.nan
+    kind = type(value)
+    if kind is int or kind is float or (kind is str and value.isascii() and "_" not in value):
+        try:
+            return float(value)
+        except (ValueError, OverflowError):
+            pass
+    reason = Reason.BAD_PRICE if role == "price" else Reason.BAD_FIELD
+    raise Unreadable(reason, f"the {role} is {shown(value)}, not a number")
