@@ -17,9 +17,9 @@ from tickvol.kernels.arrays import Bools, Floats
 Bounds: TypeAlias = Sequence[tuple[float, float]]
 Function: TypeAlias = Callable[[Floats], Floats]
 
-# Converged means that a full Newton step promises less log-likelihood than this, which puts the
-# estimates within about a twentieth of a standard error of the maximum.
-_TOLERANCE = 1e-3
+# Distances from the maximum, in standard errors and squared: where to stop, and what is converged.
+_AIM = 0.03**2
+_NEAR = 0.3**2
 _ITERATIONS = 200
 
 
@@ -71,7 +71,8 @@ def maximise(terms: Function, start: ArrayLike, bounds: Bounds | None = None) ->
             bounds=bounds,
             options=options,
         )
-        return _conclude(found.x, slope(found.x), bounds, tolerance=0.05)
+        lower, upper = np.transpose(bounds or [(-math.inf, math.inf)])
+        return _conclude(found.x, slope(found.x), lower, upper)
 
 
 def ascend(slope: Callable[[Floats], Slope], start: ArrayLike, bounds: Bounds) -> Optimum:
@@ -80,18 +81,22 @@ def ascend(slope: Callable[[Floats], Slope], start: ArrayLike, bounds: Bounds) -
     x = np.clip(np.asarray(start, np.float64), lower, upper)
     here, radius = slope(x), 1.0
     _finite(here.value)
+    curvature = here.information
     for _ in range(_ITERATIONS):
-        step = _newton(here, _free(x, here, bounds))
-        if step @ here.gradient < 2 * _TOLERANCE or radius < 1e-9:
+        free = _free(x, here, lower, upper)
+        step = _inverse(curvature, free) @ here.gradient
+        if _shortfall(here, free) < _AIM or radius < 1e-7:
             break
         length = np.abs(step).max()
         trial = np.clip(x + step * min(1.0, radius / length), lower, upper)
         there = slope(trial)
         if there.value > here.value:
+            curvature = _secant(there.information, trial - x, here.gradient - there.gradient)
             x, here, radius = trial, there, min(2 * radius, 2.0)
         else:
-            radius = min(radius, length) / 4
-    return _conclude(x, here, bounds, tolerance=0.05)
+            curvature = _secant(here.information, trial - x, here.gradient - there.gradient)
+            radius = min(radius, length) / 2
+    return _conclude(x, here, lower, upper)
 
 
 def jacobian(function: Function, x: Floats, h: float = 1e-6) -> Floats:
@@ -120,11 +125,9 @@ def _finite(value: float) -> float:
     return value
 
 
-def _free(x: Floats, slope: Slope, bounds: Bounds | None) -> Bools:
+def _free(x: Floats, slope: Slope, lower: Floats, upper: Floats) -> Bools:
     """The coordinates that no bound holds back."""
-    lower, upper = np.transpose(bounds or [(-math.inf, math.inf)])
-    held: Bools = ((x <= lower) & (slope.gradient <= 0)) | ((x >= upper) & (slope.gradient >= 0))
-    return ~held
+    return ~(((x <= lower) & (slope.gradient <= 0)) | ((x >= upper) & (slope.gradient >= 0)))
 
 
 def _inverse(information: Floats, free: Bools) -> Floats:
@@ -136,19 +139,28 @@ def _inverse(information: Floats, free: Bools) -> Floats:
     return inverse
 
 
-def _newton(slope: Slope, free: Bools) -> Floats:
-    return _inverse(slope.information, free) @ slope.gradient
+def _secant(information: Floats, step: Floats, fall: Floats) -> Floats:
+    """One BFGS update: a wrong model's information misjudges the curvature along the last step."""
+    expected = information @ step
+    if not 0 < fall @ step < math.inf or expected @ step <= 0:
+        return information
+    seen = np.outer(fall, fall) / (fall @ step)
+    return information + seen - np.outer(expected, expected) / (expected @ step)
 
 
-def _conclude(x: Floats, slope: Slope, bounds: Bounds | None, tolerance: float) -> Optimum:
+def _shortfall(slope: Slope, free: Bools) -> float:
+    """The distance to the maximum in standard errors, squared: the score test's statistic."""
+    return float(slope.gradient @ _inverse(slope.outer, free) @ slope.gradient)
+
+
+def _conclude(x: Floats, slope: Slope, lower: Floats, upper: Floats) -> Optimum:
     if not all(np.isfinite(part).all() for part in slope):
         unknown = np.full((len(x), len(x)), math.nan)
         return Optimum(x, unknown, False, "the likelihood is not smooth here", slope.value)
-    free = _free(x, slope, bounds)
+    free = _free(x, slope, lower, upper)
     inverse = _inverse(slope.information, free)
-    promise = slope.gradient @ inverse @ slope.gradient / 2
+    shortfall = min(_shortfall(slope, free), float(slope.gradient @ inverse @ slope.gradient))
     message = "" if free.all() else "an estimate is at the edge of its range"
-    if promise > tolerance:
-        message = f"the search stalled about {promise:.2g} short in log-likelihood"
-    covariance = inverse @ slope.outer @ inverse
-    return Optimum(x, covariance, bool(promise <= tolerance), message, slope.value)
+    if shortfall > _NEAR:
+        message = f"the search stalled about {math.sqrt(shortfall):.2g} standard errors short"
+    return Optimum(x, inverse @ slope.outer @ inverse, shortfall <= _NEAR, message, slope.value)
