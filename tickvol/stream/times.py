@@ -17,7 +17,7 @@ from tickvol.errors import InputError
 
 SECOND = 10**9
 DAY = 86_400 * SECOND
-UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": SECOND}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # From 1980 to the end of int64 is less than a factor of 1000, so an epoch's size gives its unit.
 EARLIEST, LATEST = 315_532_800 * SECOND, 2**63 - 1
