@@ -49,7 +49,8 @@ def build_command(name: str) -> Any:
     function, models = commands.load(name), models_of(name)
     arguments = [parameter for parameter in _parameters(name) if parameter.name not in models]
 
-    def run(config: Path | None, **given: Any) -> None:
+    def run(**given: Any) -> None:
+        config = given.pop("config")
         values = {argument.name: given.pop(argument.name) for argument in arguments}
         flags = {key: value for key, value in given.items() if value not in (None, [], ())}
         chosen = sources.gather(name, settings_of, flags, config)

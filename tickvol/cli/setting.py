@@ -2,9 +2,10 @@
 
 import contextlib
 import json
+import re
 import types
 import typing
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
@@ -15,6 +16,7 @@ from pydantic.fields import FieldInfo
 
 PREFIX = "TICKVOL_"
 
+_NOT_A_MAP = "write it as KEY=VALUE,KEY=VALUE"  # without the text, which may be a secret
 _METAVARS: dict[Any, str] = {Path: "PATH", int: "INTEGER", float: "NUMBER"}
 
 
@@ -94,7 +96,7 @@ class Setting:
             return _entries(value) if self.is_map else _items(value)
         if self.is_list:
             return value if isinstance(value, list) else [value]
-        return dict(self._undotted(value)) if isinstance(value, dict) else value
+        return _undotted(value, self.types[0]) if isinstance(value, dict) else value
 
     def join(self, texts: Sequence[str]) -> Any:
         """The value of a flag that was given several times."""
@@ -102,18 +104,8 @@ class Setting:
         if self.is_list:
             return [item for part in parts for item in part]
         if not all(isinstance(part, dict) for part in parts):
-            raise ValueError("write it as KEY=VALUE,KEY=VALUE")
-        return {key: value for part in parts for key, value in part.items()}
-
-    def _undotted(self, table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-        """TOML reads `BRK.B = 1` as a table in a table. In a map of scalars it is one key."""
-        held = list(_alternatives((typing.get_args(self.types[0]) or (Any,))[-1]))
-        scalars = not any(kind is Any or _is_a(kind, Mapping, BaseModel) for kind in held)
-        for key, value in table.items():
-            if scalars and isinstance(value, dict):
-                yield from self._undotted(value, f"{prefix}{key}.")
-            else:
-                yield prefix + key, value
+            raise ValueError(_NOT_A_MAP)
+        return _once_each(entry for part in parts for entry in part.items())
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:
@@ -139,20 +131,35 @@ def _items(text: str) -> list[str]:
 
 def _entries(text: str) -> dict[str, str]:
     """`A=1,B=2`. A piece with no `=` belongs to the value before it, as in `debug=cgrp,fetch`."""
-    entries: dict[str, str] = {}
-    key = ""
-    for piece in _items(text):
-        name, equals, value = piece.partition("=")
-        if equals and name.strip():
-            key = name.strip()
-            if key in entries:
-                raise ValueError(f"{key} is given twice")
-            entries[key] = value.strip()
-        elif key:
-            entries[key] += "," + piece
+    pieces = [piece.partition("=") for piece in re.split(r",(?=[^,=]+=)", text) if piece.strip()]
+    if not all(key.strip() and equals for key, equals, _ in pieces):
+        raise ValueError(_NOT_A_MAP)
+    return _once_each((key.strip(), value.strip()) for key, _, value in pieces)
+
+
+def _once_each(entries: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in entries:
+        if key in table:
+            raise ValueError(f"{key} is given twice")
+        table[key] = value
+    return table
+
+
+def _undotted(table: dict[str, Any], annotation: Any) -> dict[str, Any]:
+    """TOML reads `BRK.B = 1` as a table in a table. In a map of scalars it is one key."""
+    held = next(_alternatives((typing.get_args(annotation) or (Any,))[-1]))
+    if held is Any or _is_a(held, BaseModel):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        if not isinstance(value, dict):
+            flat[key] = value
+        elif _is_a(held, Mapping):
+            flat[key] = _undotted(value, held)
         else:
-            raise ValueError("write it as KEY=VALUE,KEY=VALUE")  # never the text: it may be secret
-    return entries
+            flat |= {f"{key}.{rest}": leaf for rest, leaf in _undotted(value, annotation).items()}
+    return flat
 
 
 def _as_text(value: Any) -> str:

@@ -26,7 +26,9 @@ _SERVICE_LINK = re.compile(
     r"\w*_(SERVICE_HOST=|SERVICE_PORT\w*=|PORT_\d+_(TCP|UDP|SCTP)\w*=|PORT=(tcp|udp|sctp)://)"
 )
 _FILE_NAME = re.compile(r"/|\.(csv|tsv|txt|parquet|jsonl?|ndjson|gz|zst)$", re.IGNORECASE)
+_UNION_MEMBER = re.compile(r"bool|int|float|str|constrained-\w+|[a-z-]*\[.*\]")
 _MAX_CONFIG_BYTES = 16 << 20
+_MAX_FAULTS = 10
 
 
 @dataclass(frozen=True)
@@ -80,17 +82,24 @@ def validate(model: type[Model], chosen: Mapping[str, Given]) -> Model:
 
 
 def explain(error: ValidationError, origins: Mapping[str, str]) -> str:
-    """One line for each faulty field. The value is left out, as it may be a secret."""
+    """One line for each fault. The value is left out, as it may be a secret."""
     lines: dict[str, str] = {}
     for fault in error.errors(include_input=False, include_url=False):
         key, *inside = fault["loc"] or ("",)
-        place = [origins.get(str(key), str(key))]
-        place += [f"item {part + 1}" if isinstance(part, int) else part for part in inside]
         message = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "missing" and not inside and key in origins:
             message = f"missing. Give this flag, {PREFIX}{str(key).upper()} or the TOML key {key}"
-        lines.setdefault(str(key), f"{', '.join(place)}: {message}" if key else message)
-    return "\n".join(lines.values())
+        place = [origins.get(str(key), str(key))]
+        place += [
+            f"item {part + 1}" if isinstance(part, int) else part
+            for part in inside
+            if not _UNION_MEMBER.fullmatch(str(part))
+        ]
+        if (where := ", ".join(place)) in lines:
+            lines[where] += ", or " + message.removeprefix("Input should be ")
+        elif not (fault["type"] == "too_short" and any(w.startswith(where) for w in lines)):
+            lines[where] = f"{where}: {message}" if where else message
+    return "\n".join(list(lines.values())[:_MAX_FAULTS])
 
 
 def _from_file(file: Path, command: str, settings_of: SettingsOf) -> Iterator[tuple[str, Given]]:
