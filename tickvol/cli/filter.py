@@ -1,0 +1,64 @@
+"""`tickvol filter`: the service's forecasts, from files."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict
+
+from tickvol.cli.inputs import Files, Inputs
+from tickvol.cli.terminal import say
+from tickvol.engine.config import EngineConfig
+from tickvol.errors import ConfigError
+from tickvol.models.config import ParamsConfig
+from tickvol.stream.files.config import FileConfig, OutputFormat
+from tickvol.stream.wire.config import Mapping
+
+
+class FilterOptions(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, title="Output"
+    )
+
+    output: Path
+    """Where to write forecasts: a .csv, .tsv, .jsonl or .parquet file, or - for standard output."""
+    output_format: OutputFormat | None = None
+    """The format, where the name does not give it. Standard output is otherwise JSON Lines."""
+    rejects: Path | None = None
+    """Where to list every rejected or skipped row, with its file, line and reason."""
+
+
+def command(
+    files: Files,
+    options: FilterOptions,
+    settings: EngineConfig,
+    params: ParamsConfig,
+    mapping: Mapping,
+    saved: FileConfig,
+) -> None:
+    """Write the forecasts that the service would publish for the trades in files.
+
+    Example:
+
+        tickvol filter trades.csv -o forecasts.parquet
+    """
+    from tickvol.engine.engine import Engine
+    from tickvol.stream.files.tally import Tally, engine_rejects, set_aside
+    from tickvol.stream.files.writer import open_output
+
+    inputs = Inputs(files, mapping, saved, "Filtering")
+    engine, tally = Engine(settings, params.load()), Tally()
+    read = [*files, *filter(None, [params.params])]
+    if options.rejects and options.rejects.resolve() == options.output.resolve():
+        raise ConfigError("--rejects and --output name the same file")
+    with ExitStack() as stack:
+        output = stack.enter_context(open_output(options.output, read, options.output_format))
+        listing = options.rejects and stack.enter_context(open_output(options.rejects, read))
+        for batch in inputs:
+            forecasts = engine.process(batch.trades)
+            output.write_forecasts(forecasts, settings)
+            inputs.reject(batch.source, engine_rejects(batch, forecasts))
+            tally.add(batch, forecasts)
+            if listing:
+                listing.write(set_aside(batch, forecasts))
+    for line in tally.lines():
+        say(line)

@@ -1,0 +1,95 @@
+"""Files of trades, opened for a command: with a progress bar, and an account of what was read."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tickvol.cli.terminal import progress, say
+from tickvol.stream.files.config import FileConfig
+from tickvol.stream.wire.config import Mapping
+
+if TYPE_CHECKING:
+    from tickvol.engine.trades import Trades
+    from tickvol.kernels.arrays import Floats, Ints
+    from tickvol.stream.files.batch import Batch, Reject
+    from tickvol.stream.files.sources import Source
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        help="Trades as CSV, TSV, JSON, JSON Lines, Parquet or xlsx, zipped or not; - is stdin.",
+    ),
+]
+
+_SHOWN = 50  # rejected rows; the rest are counted
+
+
+class Inputs:
+    """Iterates over batches, and tells the user how each file is read and what it rejects."""
+
+    def __init__(
+        self,
+        files: Sequence[Path] | Path,
+        mapping: Mapping | None = None,
+        config: FileConfig | None = None,
+        label: str = "Reading",
+    ) -> None:
+        from tickvol.stream.files.reader import TradeReader
+
+        self._reader = TradeReader(files, mapping, config)
+        self._label = label
+        self.rejected = 0
+
+    def __iter__(self) -> Iterator["Batch"]:
+        described = None
+        with progress(self._label, self._reader.size) as done:
+            for batch in self._reader:
+                if batch.source is not described and len(batch.trades):
+                    say(f"Reading {batch.describe()}")
+                    described = batch.source
+                self.reject(batch.source, batch.rejects)
+                yield batch
+                done(self._reader.done)
+        for name in self._reader.empty:
+            say(f"{name} holds no trades.")
+        if self.rejected > _SHOWN:
+            say(
+                f"{self.rejected - _SHOWN:,} more rows were rejected; `filter --rejects` lists all."
+            )
+
+    def reject(self, source: "Source", rejects: Sequence["Reject"]) -> None:
+        for line, reason in rejects[: max(0, _SHOWN - self.rejected)]:
+            say(f"Rejected {source.place(line)}: {reason}")
+        self.rejected += len(rejects)
+
+
+def stream_trades(
+    files: Sequence[Path] | Path,
+    mapping: Mapping | None = None,
+    config: FileConfig | None = None,
+    label: str = "Reading",
+) -> Iterator["Trades"]:
+    """Batches that are never empty and share one `SymbolTable`."""
+    return (batch.trades for batch in Inputs(files, mapping, config, label) if len(batch.trades))
+
+
+def load_trades(
+    files: Sequence[Path] | Path, mapping: Mapping | None = None, config: FileConfig | None = None
+) -> "Trades":
+    first, *others = Inputs(files, mapping, config)
+    return first.joined(others).trades
+
+
+def load_series(
+    files: Sequence[Path] | Path,
+    column: str,
+    mapping: Mapping | None = None,
+    config: FileConfig | None = None,
+) -> tuple["Ints", "Floats"]:
+    """The times, in nanoseconds, and the values of one column."""
+    valued = (mapping or Mapping()).model_copy(update={"price_field": column})
+    trades = load_trades(files, valued, config)
+    return trades.ts_ns, trades.price

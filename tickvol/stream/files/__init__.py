@@ -1,0 +1,1 @@
+"""Trades from the files that people have, and results to files."""

@@ -1,0 +1,51 @@
+"""What reading a file gives."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tickvol.engine.trades import Trades
+from tickvol.kernels.arrays import Ints
+from tickvol.stream.files.sources import Source
+
+
+class Reject(NamedTuple):
+    line: int
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    source: Source
+    trades: Trades
+    lines: Ints  # where each trade stands in its file, counting from 1
+    repeat_ns: Ints  # how much later each local time came again, as clocks went back; mostly 0
+    rejects: list[Reject]  # rows that could not be read
+    notices: int = 0  # a captured feed's heartbeats and the like
+
+    @property
+    def path(self) -> str:
+        return self.source.name
+
+    def describe(self) -> str:
+        """How the file is read, and this batch's first trade, by which a user can check that."""
+        first = self.trades[:1]
+        time = np.datetime_as_string(first.ts_ns.view("M8[ns]")[0]).rstrip("0").rstrip(".")
+        trade = f"{first.symbols.names[first.code[0]]} at {first.price[0]}, {time}Z"
+        return f"{self.path}: {'; '.join(self.source.notes)}; first trade {trade}"
+
+    def arrays(self) -> list[NDArray[Any]]:
+        """Every column, in the order that `with_arrays` takes."""
+        trades = [getattr(self.trades, field.name) for field in fields(Trades)[1:]]
+        return [*trades, self.lines, self.repeat_ns]
+
+    def with_arrays(self, arrays: list[NDArray[Any]]) -> Self:
+        """Other trades from the same source, with no rejects."""
+        *trades, lines, repeat_ns = map(np.ascontiguousarray, arrays)
+        return type(self)(self.source, Trades(self.trades.symbols, *trades), lines, repeat_ns, [])
+
+    def joined(self, others: list[Self]) -> Self:
+        columns = zip(*(batch.arrays() for batch in (self, *others)), strict=True)
+        return self.with_arrays([np.concatenate(parts) for parts in columns])

@@ -1,0 +1,113 @@
+"""Numbers as people write them. Each reads as the float64 nearest to its digits."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+
+import numpy as np
+import polars as pl
+
+from tickvol.errors import InputError
+from tickvol.kernels.arrays import Floats
+from tickvol.stream.files.cells import Faults, each_distinct, is_absent
+from tickvol.stream.wire.errors import shown
+
+MARKS = {"point": ".", "comma": ","}
+
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|[A-Z]{3,4})"
+_DRESSED = re.compile(rf"([+-]?){_CURRENCY}?\s*([+-]?[\d.,].*?)\s*{_CURRENCY}?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
+_FORMS = {  # thousands in threes, or in India's twos
+    mark: re.compile(
+        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}([{other} '’])(?:\d{{2,3}}\1)*\d{{3}})"
+        rf"(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def read_number(text: str, mark: str) -> float | None:
+    """None if it is not a number with that decimal mark. Thousands and currencies are dropped."""
+    bare = _undressed(text)
+    if form := _FORMS[mark].fullmatch(bare):
+        bare = bare.replace(form[1] or " ", "").replace(mark, ".")
+    elif not bare.lstrip("+-").isalpha():  # nan and inf are the engine's to judge
+        return None
+    try:
+        return float(bare)
+    except ValueError:
+        return None
+
+
+def number_or_nan(text: str) -> float:
+    readings = (read_number(text, mark) for mark in MARKS.values())
+    return next((number for number in readings if number is not None), math.nan)
+
+
+def _undressed(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text[:400]).replace("−", "-").strip()
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1]
+    dressed = _DRESSED.fullmatch(text)
+    return dressed[1] + dressed[2] if dressed else text
+
+
+class NumberColumns:
+    """Reads one table's numbers, whose decimal mark is settled by the first that show it."""
+
+    def __init__(self, decimal: str, semicolons: bool) -> None:
+        self.mark = MARKS.get(decimal)
+        self._semicolons = semicolons
+
+    def settle(self, numbers: pl.DataFrame) -> None:
+        """`numbers` has a column "price", and perhaps others."""
+        if self.mark:
+            return
+        marked = {
+            column.name: column.filter(column.str.contains("[.,]")).unique(maintain_order=True)
+            for column in numbers.select(pl.col(pl.String))
+        }
+        votes = Counter[str]()
+        for cell in (cell for column in marked.values() for cell in column.head(200)):
+            marks = [mark for mark in MARKS.values() if read_number(cell, mark) is not None]
+            votes.update(marks if len(marks) == 1 else ())
+        doubtful = (
+            [cell for cell in marked.get("price", ()) if _EITHER.fullmatch(_undressed(cell))]
+            if not votes
+            else []
+        )
+        if votes:
+            self.mark = votes.most_common(1)[0][0]
+        elif doubtful and (self._semicolons or any("," in cell for cell in doubtful)):
+            raise InputError(
+                f"the price {doubtful[0]!r} is ambiguous, as its mark may part decimals or "
+                "thousands: give --decimal point or --decimal comma"
+            )
+        elif doubtful:
+            self.mark = "."
+
+    def read(self, column: pl.Series) -> tuple[Floats, Faults]:
+        """NaN where a value is absent, which for a price is a fault."""
+        mark, role = self.mark or ".", column.name
+        plain = column
+        if mark == "," and column.dtype == pl.String:
+            plain = column.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+        cast = plain.cast(pl.Float64, strict=False)
+        values = cast.to_numpy(writable=True)
+        if not cast.has_nulls():
+            return values, {}
+
+        def rule(text: str) -> float:
+            if role != "price" and is_absent(text):
+                return math.nan
+            if (number := read_number(text, mark)) is not None:
+                return number
+            if not text:
+                raise InputError("the price is missing")
+            other = "" if math.isnan(number_or_nan(text)) else f" with the decimal mark {mark!r}"
+            raise InputError(f"the {role} is {shown(text)}, not a number{other}")
+
+        rows = np.flatnonzero(cast.is_null().to_numpy())
+        values[rows], faults = each_distinct(column.to_frame(), rule, np.float64, rows)
+        return values, faults

@@ -1,0 +1,153 @@
+"""Trades from files, a batch at a time, in whatever form they were saved."""
+
+import itertools
+import logging
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+from tickvol.engine.trades import SymbolTable, Trades
+from tickvol.errors import InputError
+from tickvol.kernels.arrays import Floats, Ints
+from tickvol.stream.files.batch import Batch
+from tickvol.stream.files.config import DELIMITERS, FileConfig
+from tickvol.stream.files.delimited import find_delimiter, read_grid
+from tickvol.stream.files.messages import is_json, json_batches
+from tickvol.stream.files.order import oldest_first, with_hours_settled
+from tickvol.stream.files.parquet import read_parquet
+from tickvol.stream.files.rows import table_batches
+from tickvol.stream.files.sources import Source, unpack
+from tickvol.stream.files.table import Table, find_table
+from tickvol.stream.files.text import check_code_page, read_lines, read_text
+from tickvol.stream.files.workbook import read_workbook
+from tickvol.stream.times import TimeParser
+from tickvol.stream.wire.config import Mapping
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+STANDARD = Path("-")  # standard input or output
+
+
+class TradeReader:
+    """Iterates over the batches of several files in a row, which share one `SymbolTable`.
+
+    A row that cannot be read is in its batch's `rejects`. A file that cannot be read, or could be
+    read in more than one way, raises `InputError`; so do files with not one trade among them.
+    """
+
+    def __init__(
+        self, paths: Paths, mapping: Mapping | None = None, config: FileConfig | None = None
+    ) -> None:
+        self.paths = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+        self.symbols = SymbolTable()
+        self._mapping, self._config = mapping or Mapping(), config or FileConfig()
+        for path in self.paths:
+            if path != STANDARD and (path.is_dir() or not path.exists()):
+                fault = f"it is a folder: name its files, as in {path / '*.csv'}"
+                raise InputError(f"{path}: {fault if path.is_dir() else 'there is no such file'}")
+        sized = all(path != STANDARD and path.is_file() for path in self.paths)
+        self.size = sum(path.stat().st_size for path in self.paths) if sized else None
+        self.done = 0  # bytes read so far, of `size`
+        self.empty: list[str] = []  # the files so far that held no trades
+
+    def __iter__(self) -> Iterator[Batch]:
+        notices = before = 0
+        for path in self.paths:
+            trades = 0
+            with nullcontext(sys.stdin.buffer) if path == STANDARD else path.open("rb") as file:
+                for batch in self._read_file(file, path):
+                    trades, notices = trades + len(batch.trades), notices + batch.notices
+                    self.done = before + file.tell() if self.size else 0
+                    yield batch
+            before += path.stat().st_size if self.size else 0
+            self.empty += [] if trades else [_name(path)]
+        if len(self.empty) == len(self.paths):
+            cause = "only notices: check --preset" if notices else "it is empty, or only a header"
+            raise InputError(f"{', '.join(self.empty)}: there are no trades; {cause}")
+
+    def _read_file(self, file: IO[bytes], path: Path) -> Iterator[Batch]:
+        name = _name(path)
+        # A captured feed stands as it arrived, like the topic that it came from.
+        order = self._config.row_order
+        order = "oldest-first" if order == "auto" and self._mapping.preset else order
+        try:
+            for source in unpack(file, name, "stdin" if path == STANDARD else path.name):
+                name = source.name
+                batches = oldest_first(self._checked(self._read_source(source)), order)
+                yield from with_hours_settled(batches, TimeParser(self._mapping))
+        except InputError as error:
+            raise type(error)(f"{name}: {error}") from None
+
+    def _read_source(self, source: Source) -> Iterator[Batch]:
+        mapping, config = self._mapping, self._config
+        if source.kind == "parquet":
+            table = read_parquet(source)
+        elif source.kind == "xlsx":
+            table = read_workbook(source, config.sheet, mapping.named_fields.values())
+        else:
+            blocks = read_text(source, config.encoding)
+            head = next(blocks, "")
+            if is_json(source.name, head):
+                return json_batches(source, head, blocks, mapping, self.symbols)
+            table = self._delimited(source, head, blocks)
+        if table is None:
+            return iter(())
+        return table_batches(source, table, mapping, config.decimal, self.symbols)
+
+    def _delimited(self, source: Source, head: str, rest: Iterator[str]) -> Table | None:
+        delimiter = self._config.delimiter or find_delimiter(head.split("\n"))
+        names = {character: name for name, character in DELIMITERS.items()}
+        source.notes.append(f"{names.get(delimiter, repr(delimiter))}-separated")
+        longest = self._mapping.max_message_bytes
+        grid = read_grid(read_lines(itertools.chain([head], rest), longest), delimiter, longest)
+        table = find_table(grid, self._mapping.named_fields.values(), source.notes)
+        return table and replace(table, semicolons=delimiter == ";")
+
+    def _checked(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        """Stop at once where it is the file, and not a row, that is being misread."""
+        known, sound = len(self.symbols), False
+        for batch in batches:
+            sound = sound or len(batch.trades) > 0
+            if batch.rejects and not sound:
+                line, reason = batch.rejects[0]
+                raise InputError(f"no trade can be read; {batch.source.counts} {line}: {reason}")
+            if batch.source.guessed_code_page:
+                for symbol in set(self.symbols.names[known:]) - {
+                    self._mapping.symbol,
+                    batch.source.symbol,
+                }:
+                    check_code_page(symbol)
+            known = len(self.symbols)
+            yield batch
+
+
+def _name(path: Path) -> str:
+    return "standard input" if path == STANDARD else str(path)
+
+
+def read_trades(
+    paths: Paths, mapping: Mapping | None = None, config: FileConfig | None = None
+) -> Trades:
+    """Every trade in the files, at once. Rejected rows are logged as warnings."""
+    batches = list(TradeReader(paths, mapping, config))
+    for batch in batches:
+        for line, reason in batch.rejects:
+            logging.getLogger("tickvol").warning(
+                "Rejected %s: %s", batch.source.place(line), reason
+            )
+    return batches[0].joined(batches[1:]).trades
+
+
+def read_series(
+    paths: Paths, column: str, mapping: Mapping | None = None, config: FileConfig | None = None
+) -> tuple[Ints, Floats]:
+    """The times, in nanoseconds, and the values of one column."""
+    trades = read_trades(
+        paths, (mapping or Mapping()).model_copy(update={"price_field": column}), config
+    )
+    return trades.ts_ns, trades.price

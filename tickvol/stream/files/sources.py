@@ -1,0 +1,137 @@
+"""A file's bytes, unpacked. What a file is follows from its first bytes, not from its name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import IO, Any, Literal
+
+from tickvol.errors import InputError
+
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_REFUSED = {
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it in, as in `zstdcat FILE | tickvol ... -`",
+    rb"7z\xbc\xaf|Rar!|.{257}ustar": "an archive other than zip: unpack it first",
+    rb"\xd0\xcf\x11\xe0": "an old or a password-protected Excel workbook: save it as .xlsx or CSV",
+    rb"ARROW1|Obj\x01|\x89HDF|\x80[\x02-\x05]": "Arrow, Avro, HDF5 or a pickle: save it as Parquet",
+}
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError)
+_DEEPEST = 3  # layers of packing
+_SUFFIXES = r"(\.(csv|tsv|txt|dat|json|jsonl|ndjson|parquet|pq|xlsx|xlsm|gz|bz2|xz|zip))+$"
+_BINANCE_ARCHIVE = r"-(agg)?trades-\d{4}-\d\d(-\d\d)?$"  # one symbol's days are one series
+
+
+@dataclass(eq=False)
+class Source:
+    """One file, or one member of an archive."""
+
+    name: str
+    symbol: str  # for trades that name none
+    stream: IO[bytes]
+    kind: Literal["text", "parquet", "xlsx"]
+    notes: list[str] = field(default_factory=list)  # how it is being read, for the user
+    counts: str = "line"  # what the numbers of its rows count
+    guessed_code_page: bool = False
+
+    def place(self, number: int) -> str:
+        return f"{self.name}, {self.counts} {number}"
+
+
+def unpack(
+    stream: IO[bytes], name: str, stem: str, layers: tuple[str, ...] = ()
+) -> Iterator[Source]:
+    """Each source is open until the next is asked for."""
+    if len(layers) > _DEEPEST:
+        raise InputError(f"it is packed more than {_DEEPEST} times over: unpack it first")
+    on_disk = stream if not layers and stream.seekable() else None
+    head = _Unpacking(b"", stream).read(512) or b""
+    stream = io.BufferedReader(_Unpacking(head, stream))
+    for magic, what in _REFUSED.items():
+        if re.match(magic, head, re.S):
+            raise InputError(f"it is {what}")
+    for magic, (layer, decompress) in _COMPRESSIONS.items():
+        if head.startswith(magic):
+            yield from unpack(decompress(stream), name, stem, (*layers, layer))
+            return
+    symbol = re.sub(_BINANCE_ARCHIVE, "", re.sub(_SUFFIXES, "", stem, flags=re.I), flags=re.I)
+    if not head.startswith((b"PAR1", b"PK\x03\x04", b"PK\x05\x06")):
+        yield Source(name, symbol, stream, "text", list(layers))
+        return
+    with _seekable(stream, on_disk) as file:
+        if head.startswith(b"PAR1"):
+            yield Source(name, symbol, file, "parquet", [*layers, "Parquet"], "row")
+        elif "xl/workbook.xml" in (archive := _archive(file)).namelist():
+            yield Source(name, symbol, file, "xlsx", [*layers, "xlsx"], "row")
+        else:
+            yield from _members(archive, name, stem, (*layers, "zip"))
+
+
+def _archive(file: IO[bytes]) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(file)
+    except (*_DAMAGE, NotImplementedError, ValueError) as error:
+        raise damaged(error) from None
+
+
+def _members(
+    archive: zipfile.ZipFile, name: str, stem: str, layers: tuple[str, ...]
+) -> Iterator[Source]:
+    clutter = r"(^|/)(\.|__MACOSX|readme|licen[cs]e)|/$"
+    files = [member for member in archive.namelist() if not re.search(clutter, member, re.I)]
+    members = [member for member in files if re.search(_SUFFIXES, member, re.I)] or files
+    if not members:
+        raise InputError("the archive is empty")
+    for member in sorted(members, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), each)):
+        try:
+            stream = archive.open(member)
+        except (*_DAMAGE, RuntimeError) as error:  # a password, or an unknown compression
+            raise InputError(f"{error}: unpack the archive first") from None
+        if len(members) == 1:
+            yield from unpack(stream, name, stem, layers)
+        else:
+            yield from unpack(stream, f"{name}/{member}", PurePath(member).name, layers)
+
+
+@contextmanager
+def _seekable(stream: IO[bytes], on_disk: IO[bytes] | None) -> Iterator[IO[bytes]]:
+    """Parquet and zip keep their index at the end."""
+    with tempfile.TemporaryFile() if on_disk is None else nullcontext(on_disk) as file:
+        if on_disk is None:
+            shutil.copyfileobj(stream, file)
+        file.seek(0)
+        yield file
+
+
+def damaged(error: BaseException) -> InputError:
+    return InputError(f"it is damaged or cut short ({error}): fetch or export it again")
+
+
+class _Unpacking(io.RawIOBase):
+    """A stream with its first bytes put back, whose failures are errors for the user."""
+
+    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        except _DAMAGE as error:
+            raise damaged(error) from None
+        buffer[: len(data)] = data
+        return len(data)

@@ -1,0 +1,88 @@
+"""What became of every row of the files that went through an engine."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from tickvol.engine.forecasts import Forecasts
+from tickvol.kernels.outcomes import FIRST_REJECT, FIRST_SKIP, Note, Outcome
+from tickvol.stream.files.batch import Batch, Reject
+
+_LISTING = {"file": pl.String, "line": pl.Int64, "outcome": pl.String, "detail": pl.String}
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._outcomes = Counter[Outcome]()
+        self._notes = Counter[Note]()
+        self._first: dict[Outcome, str] = {}  # where each outcome first came
+        self._unreadable = self._notices = 0
+
+    def add(self, batch: Batch, forecasts: Forecasts) -> None:
+        self._unreadable += len(batch.rejects)
+        self._notices += batch.notices
+        for code in np.flatnonzero(counts := np.bincount(forecasts.outcome)):
+            self._outcomes[outcome := Outcome(code)] += int(counts[code])
+            line = batch.lines[np.argmax(forecasts.outcome == code)]
+            self._first.setdefault(outcome, batch.source.place(line))
+        for note in Note:
+            self._notes[note] += int(np.count_nonzero(forecasts.notes & note))
+
+    def lines(self) -> Iterator[str]:
+        """Counts, under the names that the service's metrics use."""
+        outcomes = self._outcomes
+        skips = [each for each in sorted(outcomes) if FIRST_SKIP <= each < FIRST_REJECT]
+        rejects = {_name(each): outcomes[each] for each in sorted(outcomes) if each >= FIRST_REJECT}
+        rejects["unreadable"] = self._unreadable
+        yield (
+            f"{outcomes.total() + self._unreadable + self._notices:,} read: "
+            f"{outcomes[Outcome.FORECAST]:,} forecasts, {outcomes[Outcome.UNCHANGED]:,} unchanged, "
+            f"{sum(outcomes[each] for each in skips) + self._notices:,} skipped, "
+            f"{sum(rejects.values()):,} rejected."
+        )
+        skipped = [
+            f"{outcomes[each]:,} {_name(each)} (first at {self._first[each]})" for each in skips
+        ]
+        details = {
+            "Skipped": skipped + _counts({"notice": self._notices}),
+            "Rejected": _counts(rejects),
+            "Accepted, though odd": _counts({_name(note): n for note, n in self._notes.items()}),
+        }
+        yield from (f"{title}: {', '.join(parts)}." for title, parts in details.items() if parts)
+        if outcomes[Outcome.LATE] + outcomes[Outcome.FUTURE] > outcomes.total() / 20:
+            yield "Many trades are out of order. Name files oldest first, or give --row-order unsorted."
+
+
+def _name(code: Outcome | Note) -> str:
+    return code.name.lower()
+
+
+def _counts(counts: dict[str, int]) -> list[str]:
+    return [f"{count:,} {name}" for name, count in counts.items() if count]
+
+
+def engine_rejects(batch: Batch, forecasts: Forecasts) -> list[Reject]:
+    """The rows that were read, and that the engine would not take."""
+    rows = np.flatnonzero(forecasts.outcome >= FIRST_REJECT)
+    return [Reject(int(batch.lines[row]), _detail(forecasts, row)) for row in rows]
+
+
+def _detail(forecasts: Forecasts, row: int) -> str:
+    if forecasts.outcome[row] == Outcome.TOO_MANY_SYMBOLS:
+        return "its symbol is one too many; raise --max-symbols"
+    if forecasts.outcome[row] != Outcome.BAD_PRICE:
+        return ""
+    price = forecasts.trades.price[row]
+    cure = "; if this symbol can trade there, name it in --absolute" if -np.inf < price <= 0 else ""
+    return f"the price is {price}{cure}"
+
+
+def set_aside(batch: Batch, forecasts: Forecasts) -> pl.DataFrame:
+    """Every row of the batch that was rejected or skipped."""
+    rows = [(batch.path, line, "unreadable", reason) for line, reason in batch.rejects]
+    for row in np.flatnonzero(forecasts.outcome >= FIRST_SKIP):
+        outcome = _name(Outcome(forecasts.outcome[row]))
+        rows.append((batch.path, int(batch.lines[row]), outcome, _detail(forecasts, row)))
+    return pl.DataFrame(rows, _LISTING, orient="row").sort("line", maintain_order=True)

@@ -1,0 +1,161 @@
+"""Results to a file that appears whole or not at all. Every float reads back as the same bits."""
+
+import gzip
+import os
+import secrets
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import polars as pl
+from numpy.typing import NDArray
+from polars.io.plugins import register_io_source
+
+from tickvol.engine.config import EngineConfig
+from tickvol.engine.forecasts import Forecasts
+from tickvol.errors import ConfigError
+from tickvol.stream.files.config import OutputFormat
+from tickvol.stream.files.spool import Spool
+from tickvol.stream.wire.encode import Encoder
+
+PathLike = str | os.PathLike[str]
+
+_FORMATS: dict[str, OutputFormat] = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".parquet": "parquet",
+}
+_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # what a spreadsheet would run
+_ROW_GROUP = 1 << 15
+
+
+class Output:
+    """Takes batches of columns, all with the same names and types."""
+
+    def __init__(self, file: IO[bytes], format: OutputFormat) -> None:
+        self._file, self._format = file, format
+        self._schema: pl.Schema | None = None
+        self._held = Spool[pl.DataFrame]() if format == "parquet" else None
+
+    def write(self, columns: Mapping[str, NDArray[Any] | list[Any]] | pl.DataFrame) -> None:
+        """In CSV, an array of more than one dimension becomes JSON text."""
+        frame = pl.DataFrame(columns)
+        first, self._schema = self._schema is None, frame.schema
+        if self._held is not None:
+            self._held.append(frame)
+        elif self._format == "jsonl":
+            self._file.write(frame.write_ndjson().encode())
+        else:
+            separator = "\t" if self._format == "tsv" else ","
+            text = _as_cells(frame).write_csv(include_header=first, separator=separator)
+            self._file.write(text.encode())
+
+    def write_forecasts(self, forecasts: Forecasts, config: EngineConfig) -> None:
+        """As JSON Lines, these are the very bytes that the service publishes."""
+        if self._format == "jsonl":
+            self._file.write(Encoder(config).lines(forecasts))
+        else:
+            self.write(forecasts.columns())
+
+    def finish(self) -> None:
+        if self._held is not None:  # polars streams Parquet out only from a source that it pulls
+            with closing(self._held) as held:
+                frames = register_io_source(lambda *_: held.drain(), schema=self._schema or {})
+                frames.sink_parquet(self._file, row_group_size=_ROW_GROUP)
+        self._file.flush()
+
+
+def _as_cells(frame: pl.DataFrame) -> pl.DataFrame:
+    nested = [name for name, dtype in frame.schema.items() if dtype.is_nested()]
+    as_json = (
+        pl.struct(x=name).struct.json_encode().str.slice(len('{"x":')).str.head(-1).alias(name)
+        for name in nested
+    )
+    return frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"), *as_json)
+
+
+@contextmanager
+def open_output(
+    path: PathLike, inputs: Iterable[PathLike] = (), format: OutputFormat | None = None
+) -> Iterator[Output]:
+    """The format follows the name's ending, with or without .gz. `-` is standard output."""
+    path = Path(path)
+    name = path.name.lower()
+    format = format or _FORMATS.get(Path(name.removesuffix(".gz")).suffix)
+    if format is None and str(path) != "-" and not _is_device(path):
+        raise ConfigError(
+            f"{path}: end the output's name in {', '.join(_FORMATS)}, or one with .gz"
+        )
+    with ExitStack() as stack:
+        file: Any = sys.stdout.buffer
+        if str(path) != "-":
+            file = stack.enter_context(stack.enter_context(atomic_path(path, inputs)).open("wb"))
+        if name.endswith(".gz"):
+            file = stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
+        output = Output(file, format or "jsonl")
+        yield output
+        output.finish()
+
+
+@contextmanager
+def atomic_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Yields a path to write, which takes the place of `path` only if all goes well."""
+    path = Path(path)
+    if _is_device(path):
+        yield path
+        return
+    _check_target(path, inputs)
+    target = Path(os.path.realpath(path))  # a link keeps pointing at the result
+    draft = target.with_name(f".{secrets.token_hex(4)}.{target.name[-100:]}")
+    try:
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        raise ConfigError(f"{path} cannot be written: {error.strerror}") from None
+    try:
+        with _sigterm_as_exit():
+            yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _is_device(path: Path) -> bool:
+    """/dev/null, /dev/stdout or a pipe: written in place, never replaced."""
+    return path.is_char_device() or path.is_fifo() or path.parent in (Path("/dev"), Path("/dev/fd"))
+
+
+def _check_target(path: Path, inputs: Iterable[PathLike]) -> None:
+    if path.is_dir():
+        raise ConfigError(f"{path} is a folder: name a file for the output")
+    if not path.parent.is_dir():
+        raise ConfigError(f"{path} cannot be written: there is no folder {path.parent}")
+    for each in inputs:
+        with suppress(OSError):
+            if os.path.samestat(
+                os.fstat(0) if str(each) == "-" else Path(each).stat(), path.stat()
+            ):
+                raise ConfigError(f"{path} is also an input and would be overwritten: name another")
+
+
+@contextmanager
+def _sigterm_as_exit() -> Iterator[None]:
+    """By default SIGTERM ends the process at once, which would leave the draft behind."""
+    ours = threading.current_thread() is threading.main_thread()
+    if ours := ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
