@@ -133,7 +133,8 @@ class Layout:
             value, date = date, None
         if value is None:
             raise self._missing("time")
-        _scalar(value, "time", Reason.BAD_TIME)
+        if type(value) not in (int, str, float):
+            raise Unreadable(Reason.BAD_TIME, f"the time is {shown(value)}")
         parser = self._parser_for((name or "")[-100:])
         try:
             return parser.parse(value, None if date is None else as_text(date))

@@ -22,7 +22,7 @@ def getter(path: str) -> Getter:
 
     def get(trade: Any, message: Any) -> Any:
         node = message if from_message else trade
-        if type(node) is dict and whole in node:  # also a key that has dots in it
+        if type(node) is dict and whole in node and steps:  # also a key that has dots in it
             return node[whole]
         for key, position in steps:
             if type(node) is dict:
@@ -53,6 +53,8 @@ def matcher(test: str) -> Callable[[Any], bool | None]:
 
 def as_text(value: Any) -> str:
     """A value as JSON spells it, and a list of codes with commas between."""
+    if type(value) is str:
+        return value
     if isinstance(value, list):
         return ",".join(map(as_text, value))
     return str(value).lower() if isinstance(value, bool) else str(value)

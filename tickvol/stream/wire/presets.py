@@ -12,8 +12,8 @@ _BINANCE = {
 }
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "binance-trade": {**_BINANCE, "id_field": "t", "keep_if": ("data.e|e=trade",)},
-    "binance-aggtrade": {**_BINANCE, "id_field": "a", "keep_if": ("data.e|e=aggTrade",)},
+    "binance-trade": {**_BINANCE, "id_field": "t", "keep_if": ("data.e|e|stream=trade",)},
+    "binance-aggtrade": {**_BINANCE, "id_field": "a", "keep_if": ("data.e|e|stream=aggTrade",)},
     "bybit": {  # the first name of each pair is version 2's, the second is version 5's
         "trades_field": "data",
         "symbol_field": "symbol|s",
