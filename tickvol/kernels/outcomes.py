@@ -23,9 +23,10 @@ class Outcome(IntEnum):
     CORRECTED = 5
     EXCLUDED_CONDITION = 6
     ZERO_SIZE = 7
+    STRAY_PRINT = 8
     # Rejects: they take no `seq`, and the service sends them to the dead letters.
-    BAD_PRICE = 8
-    TOO_MANY_SYMBOLS = 9
+    BAD_PRICE = 9
+    TOO_MANY_SYMBOLS = 10
 
 
 FIRST_SKIP = Outcome.DUPLICATE
@@ -35,7 +36,7 @@ FIRST_REJECT = Outcome.BAD_PRICE
 class Note(IntEnum):
     """Bits that say what was odd about a trade that was accepted all the same."""
 
-    STRAY_PRINT = 1  # far from the efficient price: its influence was bounded
+    OUTLIER = 1  # far from the efficient price: its influence was bounded
     CROSSED_QUOTES = 2  # its quotes were ignored
     ZERO_SIZE = 4
     OUT_OF_ORDER = 8  # a little early: taken as simultaneous with the trade before

@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from tickvol.kernels.arrays import Bytes, Floats, Ints, Row, Rows
 from tickvol.kernels.jit import kernel, step
-from tickvol.kernels.outcomes import Mark, Note, Outcome
+from tickvol.kernels.outcomes import FIRST_SKIP, Mark, Note, Outcome
 
 REMEMBERED_IDS = 64
 LONGEST_LATE_RUN = 256  # after so many late trades in a row, it is the clock that is wrong
 FAR_FUTURE_NS = 400 * 86_400 * 10**9
+STRAY_MOVES = 20.0  # a stray print is this many typical moves away,
+STRAY_RETURN = 0.005  # and at least this far as a fraction of the price
+FEWEST_MOVES = 8  # before which no move is typical
 LARGEST_PRICE = 1e30  # with its inverse, keeps every product of prices and variances finite
 _END_OF_TIME = 2**62 - 1  # differences of times within ± this cannot overflow
 
@@ -29,6 +32,10 @@ SCREEN = np.dtype(
         ("since_leap", "i8"),
         ("late_run", "i8"),
         ("future_run", "i8"),
+        ("moves", "i8"),
+        ("typical_move", "f8"),
+        ("typical_gap", "f8"),
+        ("held", "f8"),  # the move of a stray print that the next trade may confirm, else 0
         ("ids_seen", "i8"),
         ("ids", "u8", REMEMBERED_IDS),
     ]
@@ -42,6 +49,7 @@ CHANGE = np.dtype(
         ("seq", "i8"),
         ("clock", "i8"),
         ("absolute", "i8"),
+        ("jump", "i8"),  # it confirms a move that was first taken for a stray print
         ("gap", "f8"),  # seconds since the previous price change
         ("repeats", "f8"),  # trades at the previous price
         ("previous", "f8"),
@@ -108,10 +116,35 @@ def _advance_clock(state: Row, time: int, lateness_ns: int) -> Outcome:
 
 
 @step
+def _is_stray(state: Row, price: float) -> bool:
+    """Whether a new price is too far off to believe until a second trade confirms it."""
+    move = price - state.price
+    if not state.absolute:
+        move /= min(price, state.price)
+    gap = (state.clock - state.changed_at) / 1e9
+    usual = state.typical_move * math.sqrt(1.0 + gap / (state.typical_gap + 1e-3))
+    limit = max(STRAY_MOVES * usual, 0.0 if state.absolute else STRAY_RETURN)
+    if state.moves >= FEWEST_MOVES and abs(move) > limit:
+        if move * state.held <= 0:
+            state.held = move
+            return True
+    else:
+        state.held = 0.0
+    if state.moves > 0:
+        move = min(abs(move), STRAY_MOVES * state.typical_move)
+        gap = min(gap, 1.0 + STRAY_MOVES * state.typical_gap)
+    state.moves += 1
+    weight = max(1.0 / state.moves, 0.05)
+    state.typical_move += weight * (abs(move) - state.typical_move)
+    state.typical_gap += weight * (gap - state.typical_gap)
+    return False
+
+
+@step
 def _admit(
     state: Row, trades: TradeColumns, i: int, lateness_ns: int, skip_zero_size: bool
 ) -> Outcome:
-    """UNCHANGED if the trade is accepted, else the rule that stops it."""
+    """FORECAST or UNCHANGED if the trade is accepted, else the rule that stops it."""
     if not _is_price(trades.price[i], state.absolute):
         return Outcome.BAD_PRICE
     state.trades += 1
@@ -124,7 +157,11 @@ def _admit(
     if trades.trade_id[i] != 0 and _is_repeat(state, trades.trade_id[i]):
         return Outcome.DUPLICATE
     time = max(-_END_OF_TIME, min(trades.ts_ns[i], _END_OF_TIME))
-    return _advance_clock(state, time, lateness_ns)
+    outcome = _advance_clock(state, time, lateness_ns)
+    moved = outcome == Outcome.UNCHANGED and state.accepted > 0 and trades.price[i] != state.price
+    if moved:
+        return Outcome.STRAY_PRINT if _is_stray(state, trades.price[i]) else Outcome.FORECAST
+    return outcome
 
 
 @kernel
@@ -147,7 +184,7 @@ def screen(
         state = states[trades.slot[i]]
         outcome = _admit(state, trades, i, lateness_ns, skip_zero_size)
         outcomes[i] = outcome.value
-        if outcome != Outcome.UNCHANGED:
+        if outcome.value >= FIRST_SKIP.value:
             continue
         price, size, bid, ask = trades.price[i], trades.size[i], trades.bid[i], trades.ask[i]
         notes[i] = (
@@ -155,21 +192,24 @@ def screen(
             + Note.ZERO_SIZE.value * (size == 0)
             + Note.OUT_OF_ORDER.value * (trades.ts_ns[i] < state.clock)
         )
-        if state.accepted > 0 and price != state.price:
+        if outcome == Outcome.FORECAST:
             quoted = (
                 bid <= ask and _is_price(bid, state.absolute) and _is_price(ask, state.absolute)
             )
             change = changes[count]
             change.trade, change.slot, change.seq = i, trades.slot[i], state.trades - 1
-            change.clock, change.absolute = state.clock, state.absolute
+            change.clock, change.absolute, change.jump = (
+                state.clock,
+                state.absolute,
+                state.held != 0,
+            )
             change.gap, change.repeats = (state.clock - state.changed_at) / 1e9, state.repeats
             change.previous, change.price = state.price, price
             change.size = size if 0 <= size < math.inf else math.nan
             change.bid, change.ask = (bid, ask) if quoted else (math.nan, math.nan)
             state.changed_at, state.repeats = state.clock, 0
-            outcomes[i] = Outcome.FORECAST.value
             count += 1
-        state.price = price
+        state.price, state.held = price, 0.0
         state.accepted += 1
         state.repeats += 1
     return count
