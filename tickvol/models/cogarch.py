@@ -128,6 +128,7 @@ class Cogarch(Model[Ticks]):
         *,
         method: Literal["jumps", "sampled", "moments"] = "jumps",
         lags: int = 50,
+        starts: quasi.Starts = 1,
     ) -> Fit[Self]:
         """`jumps` is for every price change, `sampled` for bars, `moments` for a regular grid."""
         changes = quasi.changes_to_fit(data)
@@ -135,7 +136,7 @@ class Cogarch(Model[Ticks]):
             return cls._fit_moments(data, lags)
         rate = quasi.jump_rate(changes)
         floor = math.log(quasi.typical_square(changes.returns) * rate * 0.3)
-        start = [floor, math.log(0.1 * rate), 0.7, 0.1]
+        start = [[floor, math.log(eta), 0.7, 0.1] for eta in quasi.first_decays(rate, starts)]
         bounds: Bounds = [(floor - 30, floor + 30), quasi.decay_bounds(rate), (0, 1 - 1e-4), (0, 1)]
         if method == "sampled":
             return cls._fit_sampled(data, start, bounds)
@@ -148,7 +149,7 @@ class Cogarch(Model[Ticks]):
         return Fit.at(quasi.with_rate(optimum, rate, len(changes.gaps)), build, data)
 
     @classmethod
-    def _fit_sampled(cls, data: Ticks, start: list[float], bounds: Bounds) -> Fit[Self]:
+    def _fit_sampled(cls, data: Ticks, start: ArrayLike, bounds: Bounds) -> Fit[Self]:
         def terms(x: Floats) -> Floats:
             filtered = cls._at(x).filter_sampled(data)
             return quasi.terms(np.log(filtered.variance), filtered.residuals)
@@ -227,5 +228,7 @@ def _decays(eta: float, gaps: Floats) -> Floats:
 def _samples(data: Ticks) -> tuple[Floats, Floats, Floats]:
     """Times, gaps and returns between the last prices of successive timestamps, changed or not."""
     last = np.diff(data.times, append=math.inf) > 0
-    times = data.times[last]
-    return times[1:], np.diff(times), np.diff(np.log(data.prices[last]))
+    times, prices = data.times[last], data.prices[last]
+    if len(times) < 2:
+        raise InputError("no time passes between the prices: check the time column")
+    return times[1:], np.diff(times), data.returns_between(prices[:-1], prices[1:])

@@ -22,7 +22,10 @@ class Changes(NamedTuple):
 
 
 class Ticks:
-    """One symbol's trades in time order. Times are seconds from any origin, or datetime64."""
+    """One symbol's trades in time order. Times are seconds from any origin, or datetime64.
+
+    With `absolute`, returns are price differences, and a price may be zero or negative.
+    """
 
     def __init__(
         self,
@@ -32,10 +35,13 @@ class Ticks:
         size: ArrayLike | None = None,
         bid: ArrayLike | None = None,
         ask: ArrayLike | None = None,
+        absolute: bool = False,
     ) -> None:
         self.times = _seconds(times)
         self.prices = _column("prices", prices, self.times)
-        _require((self.prices > 0) & (self.prices < np.inf), "prices must be positive and finite")
+        self.absolute = absolute
+        _require(np.isfinite(self.prices), "prices must be finite")
+        _require((self.prices > 0) | absolute, "prices must be positive")
         self.size = None if size is None else _column("size", size, self.times)
         self.bid = None if bid is None else _column("bid", bid, self.times)
         self.ask = None if ask is None else _column("ask", ask, self.times)
@@ -43,16 +49,20 @@ class Ticks:
     @classmethod
     def from_returns(cls, gaps: Floats, returns: Floats, price: float = 100.0) -> "Ticks":
         """A first trade at time 0 and at `price`, then one trade for each gap and log return."""
-        with np.errstate(over="ignore"):
-            prices = price * np.exp(np.cumulative_sum(returns, include_initial=True))
-        return cls(np.cumulative_sum(gaps, include_initial=True), prices)
+        levels = np.cumulative_sum(returns, include_initial=True)
+        if not np.all(np.abs(levels) < 700):
+            raise InputError("the price overflows: lower the variance, or take a shorter path")
+        return cls(np.cumulative_sum(gaps, include_initial=True), price * np.exp(levels))
 
     def __len__(self) -> int:
         return len(self.times)
 
+    def returns_between(self, before: Floats, after: Floats) -> Floats:
+        return after - before if self.absolute else np.log(after / before)
+
     @cached_property
     def changes(self) -> Changes:
-        returns = np.log(self.prices[1:] / self.prices[:-1])
+        returns = self.returns_between(self.prices[:-1], self.prices[1:])
         rows = np.flatnonzero(returns != 0) + 1
         times = self.times[rows]
         return Changes(rows, times, np.diff(times, prepend=self.times[:1]), returns[rows - 1])
@@ -89,7 +99,9 @@ class Panel:
 def _seconds(times: ArrayLike) -> Floats:
     array = np.asarray(times)
     if array.dtype.kind == "M":
-        array = (array - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        array = array - np.datetime64(0, "s")
+    if array.dtype.kind == "m":
+        array = array / np.timedelta64(1, "s")
     if array.ndim != 1:
         raise InputError(f"times has shape {array.shape}; give one dimension")
     seconds = np.ascontiguousarray(array, np.float64)

@@ -46,12 +46,13 @@ class Ecogarch(Exponential):
         *,
         compensator: Compensator = "exact",
         jumps: JumpLaw = "normal",
+        starts: quasi.Starts = 1,
     ) -> Fit[Self]:
         if jumps != "normal" and compensator == "linear":
             raise ConfigError("the linear compensator is for normal jumps only")
         changes = quasi.changes_to_fit(data)
         rate = quasi.jump_rate(changes)
-        optimum = first_order_optimum(data, linear=compensator == "linear")
+        optimum = first_order_optimum(data, linear=compensator == "linear", starts=starts)
         if jumps != "normal":
             start, bounds = np.roll(optimum.x, -1).tolist(), [quasi.decay_bounds(rate)]
             return cls._search(
@@ -89,7 +90,7 @@ class Ecogarch(Exponential):
         return kernels.relax(state[0], math.exp(-self.a1 * gap), gap, 1.0, self._drift)
 
 
-def first_order_optimum(data: Ticks, *, linear: bool = False) -> Optimum:
+def first_order_optimum(data: Ticks, *, linear: bool = False, starts: int = 1) -> Optimum:
     """The Gaussian fit of log a1, and of θ, γ and μ per jump. Higher orders start from it."""
     _, _, gaps, returns = changes = quasi.changes_to_fit(data)
     rate = quasi.jump_rate(changes)
@@ -102,10 +103,9 @@ def first_order_optimum(data: Ticks, *, linear: bool = False) -> Optimum:
         )
         return quasi.slope(deviance, sums, np.diag([a1, 1.0, 1.0, 1.0]))
 
+    level = math.log(quasi.typical_square(returns))
     start = [
-        math.log(0.1 * rate),
-        0.0,
-        0.0 if linear else 0.05,
-        math.log(quasi.typical_square(returns)),
+        [math.log(a1), 0.0, 0.0 if linear else min(0.05, a1 / rate / 2), level]
+        for a1 in quasi.first_decays(rate, starts)
     ]
     return ascend(slope, start, [quasi.decay_bounds(rate), *RESPONSE_BOUNDS])

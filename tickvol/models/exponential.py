@@ -109,11 +109,13 @@ class Exponential(Model[Ticks]):
 
     def next_jump(self, data: Ticks, gap: float) -> NextJump:
         """What follows if the next price change comes `gap` seconds after the last."""
+        if not len(data):
+            raise InputError("there is no last price to predict from")
         if not gap >= 0:
             raise InputError(f"the gap must be 0 or more seconds, not {gap}")
         variance = math.exp(self.mu + within_reach(self._after(self._path(data).state, gap)))
         theta, gamma = self._impact * self.theta, self._impact * self.gamma
-        return NextJump(float(data.prices[-1]), variance, theta, gamma, self.driver)
+        return NextJump(float(data.prices[-1]), variance, theta, gamma, self.driver, data.absolute)
 
     def kernel(self, lags: ArrayLike) -> Floats:
         """g: what a unit jump of M adds to log σ², this many seconds later."""

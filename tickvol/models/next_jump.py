@@ -21,6 +21,7 @@ class NextJump:
     theta: float  # both are 0 in a model whose volatility has no jumps
     gamma: float
     driver: CompoundPoisson
+    absolute: bool = False  # returns are price differences
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The paper's prediction interval for the next price."""
@@ -28,6 +29,8 @@ class NextJump:
             raise InputError(f"the level must be a fraction such as 0.95, not {level}")
         quantile = self.driver.jumps.law.ppf((1 + level) / 2)
         reach = quantile * math.sqrt(self.variance / self.driver.rate)
+        if self.absolute:
+            return self.price - reach, self.price + reach
         return self.price * math.exp(-reach), self.price * math.exp(reach)
 
     def recursive(self, seed: Seed = None) -> float:

@@ -76,11 +76,20 @@ def maximise(terms: Function, start: ArrayLike, bounds: Bounds | None = None) ->
 
 
 def ascend(slope: Callable[[Floats], Slope], start: ArrayLike, bounds: Bounds) -> Optimum:
-    """Maximise with analytic derivatives, by Fisher scoring within a trust radius."""
+    """Maximise with derivatives, by Fisher scoring within a trust radius.
+
+    `start` may hold several points as rows: each gets a search, and the best converged one wins.
+    """
     lower, upper = np.transpose(bounds)
-    x = np.clip(np.asarray(start, np.float64), lower, upper)
+    points = np.clip(np.atleast_2d(np.asarray(start, np.float64)), lower, upper)
+    with np.errstate(all="ignore"):
+        found = [_climb(slope, x, lower, upper) for x in points]
+    return max(found, key=lambda optimum: (optimum.converged, optimum.loglikelihood))
+
+
+def _climb(slope: Callable[[Floats], Slope], x: Floats, lower: Floats, upper: Floats) -> Optimum:
     here, radius = slope(x), 1.0
-    _finite(here.value)
+    _finite(here.value if _smooth(here) else math.nan)
     curvature = here.information
     for _ in range(_ITERATIONS):
         free = _free(x, here, lower, upper)
@@ -90,7 +99,7 @@ def ascend(slope: Callable[[Floats], Slope], start: ArrayLike, bounds: Bounds) -
         length = np.abs(step).max()
         trial = np.clip(x + step * min(1.0, radius / length), lower, upper)
         there = slope(trial)
-        if there.value > here.value:
+        if there.value > here.value and _smooth(there):
             curvature = _secant(there.information, trial - x, here.gradient - there.gradient)
             x, here, radius = trial, there, min(2 * radius, 2.0)
         else:
@@ -125,6 +134,10 @@ def _finite(value: float) -> float:
     return value
 
 
+def _smooth(slope: Slope) -> bool:
+    return math.isfinite(sum(np.sum(part) for part in slope))
+
+
 def _free(x: Floats, slope: Slope, lower: Floats, upper: Floats) -> Bools:
     """The coordinates that no bound holds back."""
     return ~(((x <= lower) & (slope.gradient <= 0)) | ((x >= upper) & (slope.gradient >= 0)))
@@ -154,7 +167,7 @@ def _shortfall(slope: Slope, free: Bools) -> float:
 
 
 def _conclude(x: Floats, slope: Slope, lower: Floats, upper: Floats) -> Optimum:
-    if not all(np.isfinite(part).all() for part in slope):
+    if not _smooth(slope):
         unknown = np.full((len(x), len(x)), math.nan)
         return Optimum(x, unknown, False, "the likelihood is not smooth here", slope.value)
     free = _free(x, slope, lower, upper)

@@ -1,14 +1,18 @@
 """What the GARCH-type fits share: the bounded Gaussian likelihood, and the rate of jumps."""
 
 import math
+from typing import Annotated, TypeAlias
 
 import numpy as np
+from pydantic import Field
 
 from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.quasi import Sums, penalise, total_penalty
 from tickvol.models.data import Changes, Ticks
 from tickvol.models.optimise import Optimum, Slope
+
+Starts: TypeAlias = Annotated[int, Field(ge=1, le=7)]
 
 FEWEST_CHANGES = 50
 _LOG_2PI = math.log(2 * math.pi)
@@ -50,6 +54,11 @@ def terms(log_variance: Floats, residuals: Floats) -> Floats:
 def decay_bounds(rate: float) -> tuple[float, float]:
     """For the log of a rate of decay: memories from a millionth of a mean gap to a million."""
     return math.log(1e-6 * rate), math.log(1e6 * rate)
+
+
+def first_decays(rate: float, starts: int) -> list[float]:
+    """Rates of decay to search from: a memory of ten price changes, then longer and shorter."""
+    return [0.1 * rate * 20.0**power for power in (0, -1, 1, -2, 2, -3, 3)[:starts]]
 
 
 def no_sums() -> Sums:

@@ -129,7 +129,8 @@ class Fit(Generic[M]):
     def _row(self, name: str, value: float) -> str:
         error = self.std_errors.get(name)
         if error is None or not 0 < error < math.inf:
-            return f"{name:<12}{value:>12.5g}{'fixed' if error is None else 'unknown':>11}"
+            why = "fixed" if error is None else "at edge" if error == 0 else "unknown"
+            return f"{name:<12}{value:>12.5g}{why:>11}"
         t = value / error
         interval = f"[{value - 1.96 * error:.4g}, {value + 1.96 * error:.4g}]"
         p_value = math.erfc(abs(t) / math.sqrt(2))

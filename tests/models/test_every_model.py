@@ -1,0 +1,116 @@
+"""What every registered model must do."""
+
+import functools
+import json
+import math
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from tickvol.errors import InputError
+from tickvol.models.data import Panel, Series, Ticks
+from tickvol.models.parameters import dump_parameters, parse_model
+from tickvol.models.registry import MODELS, lookup
+
+EVENTS = 4000
+NAMES = [
+    *dict.fromkeys(line.partition("(")[0] for line in MODELS),
+    "ecogarch(2,2)",
+    "ecogarch(1,2)",
+]
+
+pytestmark = pytest.mark.parametrize("name", NAMES)
+
+
+@functools.cache
+def example(name):
+    _, kind, order = lookup(name)
+    model = kind.example(order)
+    return model, model.simulate(EVENTS, seed=1)
+
+
+def head(data, count):
+    """The first observations of each symbol or series."""
+    if isinstance(data, Panel):
+        end = np.sort(np.concatenate([ticks.times for ticks in data.ticks.values()]))[count]
+        return Panel({s: head(t, np.searchsorted(t.times, end)) for s, t in data.ticks.items()})
+    if isinstance(data, Series):
+        return Series(data.times[:count], data.values[:count])
+    extras = {key: getattr(data, key) for key in ("size", "bid", "ask")}
+    extras = {key: values[:count] for key, values in extras.items() if values is not None}
+    return Ticks(data.times[:count], data.prices[:count], **extras)
+
+
+def test_a_seed_fixes_the_path(name):
+    model, data = example(name)
+    assert isinstance(data, model.reads)
+    once, again, other = (model.filter(model.simulate(300, s)).residuals for s in (5, 5, 6))
+    assert np.array_equal(once, again)
+    assert not np.array_equal(once, other)
+
+
+def test_the_true_model_whitens_its_own_path(name):
+    model, data = example(name)
+    filtered = model.filter(data)
+    residuals = filtered.residuals.reshape(len(filtered.times), -1)
+    assert np.isfinite(filtered.loglikelihood)
+    assert np.all(filtered.sigma > 0)
+    assert np.abs(residuals.mean(axis=0)).max() < 0.1
+    assert residuals.std(axis=0) == pytest.approx(1, abs=0.15)
+    assert np.abs((residuals[1:] * residuals[:-1]).mean(axis=0)).max() < 0.1
+
+
+def test_the_filter_does_not_look_ahead(name):
+    model, data = example(name)
+    early, whole = model.filter(head(data, 500)), model.filter(data)
+    rows = len(early.times) - 1
+    assert rows > 20
+    np.testing.assert_allclose(early.variance[:rows], whole.variance[:rows], rtol=1e-9)
+    np.testing.assert_allclose(early.residuals[:rows], whole.residuals[:rows], atol=1e-9)
+
+
+def test_forecasts_are_finite_and_widen(name):
+    model, data = example(name)
+    following, near, far = (model.forecast(data, horizon) for horizon in (None, 0.5, 60.0))
+    for prediction in (following, near, far):
+        assert np.isfinite(prediction.mean).all()
+        assert np.all((prediction.sigma > 0) & np.isfinite(prediction.sigma))
+    assert np.all(far.sigma > near.sigma)
+
+
+def test_a_fit_recovers_the_parameters_within_its_errors(name):
+    model, data = example(name)
+    fit = type(model).fit(data, lookup(name).order)
+    assert fit.converged, fit.message
+    assert fit.std_errors
+    for key, error in fit.std_errors.items():
+        assert 0 < error < math.inf, key
+        assert fit.model.estimates[key] == pytest.approx(model.estimates[key], abs=4 * error), key
+    assert fit.bic > fit.aic > -2 * fit.loglikelihood
+    assert fit.ljung_box().p_value > 1e-4
+    assert all(word in fit.summary() for word in [*fit.std_errors, "AIC", "Ljung-Box", "Converged"])
+
+
+def test_too_little_data_is_refused(name):
+    model, data = example(name)
+    with pytest.raises(InputError):
+        type(model).fit(head(data, 4), lookup(name).order)
+
+
+def test_parameters_survive_their_file(name):
+    model, _ = example(name)
+    stored = json.loads(dump_parameters({"X": {name: model}}))["X"][name]
+    assert parse_model(name, stored).model_dump() == model.model_dump()
+
+
+def test_parameters_are_frozen_finite_and_named_exactly(name):
+    model, _ = example(name)
+    values = model.model_dump()
+    numbers = [key for key, value in values.items() if isinstance(value, float | tuple) and value]
+    with pytest.raises(ValidationError):
+        setattr(model, numbers[0], values[numbers[0]])
+    spoilt = [{key: np.full(np.shape(values[key]), math.nan).tolist()} for key in numbers]
+    for change in [*spoilt, {"misspelt": 1.0}]:
+        with pytest.raises(ValidationError):
+            type(model).model_validate(values | change)
