@@ -1,8 +1,12 @@
 """The autoregressive polynomial a(z) = z^p + a₁z^(p−1) + … + a_p, given as (a₁, …, a_p)."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import AfterValidator, Field
 
+from tickvol.errors import ConfigError
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.transition import fill_transitions
 
@@ -48,6 +52,22 @@ def from_routh(coordinates: ArrayLike) -> Floats:
 def is_stable(a: ArrayLike) -> bool:
     """Whether every root has a negative real part, so that the process is stationary."""
     return bool(np.all(to_routh(a) > 0))
+
+
+def _require_stable(a: tuple[float, ...]) -> tuple[float, ...]:
+    if not is_stable(a):
+        raise ValueError("not stationary: every root of a(z) needs a negative real part")
+    return a
+
+
+Stable = Annotated[tuple[float, ...], Field(min_length=1), AfterValidator(_require_stable)]
+"""A model's field for (a₁, …, a_p)."""
+
+
+def check_orders(p: int, q: int = 0) -> tuple[int, int]:
+    if not 0 <= q < p:
+        raise ConfigError(f"the order needs p > q >= 0, and here p is {p} and q is {q}")
+    return p, q
 
 
 def stationary_covariance(a: ArrayLike) -> Floats:

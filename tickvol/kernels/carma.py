@@ -1,0 +1,97 @@
+"""A CARMA process along a whole path: filter, smoother and simulation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tickvol.kernels.arrays import Floats
+from tickvol.kernels.jit import kernel, step
+from tickvol.kernels.kalman import observe, predict, predict2, stationary2, update, update2
+from tickvol.kernels.transition import propagate, transition
+
+
+class Track(NamedTuple):
+    """What the filter leaves behind, for k series of n values and a state of order p."""
+
+    innovations: Floats  # (k, n); holds the values on entry
+    variances: Floats  # (n,)
+    gains: Floats  # (n, p)
+    means: Floats  # (k, p), after the last value; 0 on entry
+    cov: Floats  # (p, p), after the last value; stationary on entry
+
+
+@step
+def _renew(a: Floats, gaps: Floats, n: int, move: Floats) -> None:
+    """The transition over gaps[n], which on a regular grid is already there."""
+    if n == 0 or gaps[n] != gaps[n - 1]:
+        transition(a, gaps[n], move)
+
+
+@kernel
+def whiten2(
+    a: Floats, b: Floats, noise: float, gaps: Floats, values: Floats, variances: Floats
+) -> None:
+    """Replace one series' values by their innovations, for order 2."""
+    a1, a2, b0, b1 = a[0], a[1], b[0], b[1]
+    belief = stationary2(a1, a2)
+    for n in range(gaps.size):
+        belief = predict2(belief, a1, a2, gaps[n])
+        innovation = values[n] - b0 * belief[0] - b1 * belief[1]
+        belief, variances[n] = update2(belief, b0, b1, noise, innovation)
+        values[n] = innovation
+
+
+@kernel
+def whiten(a: Floats, b: Floats, noise: float, gaps: Floats, track: Track) -> None:
+    """The augmented filter: k series share one covariance, and so one gain (Haug, §6.2.2)."""
+    values, variances, gains, means, cov = track
+    stationary, move, work = cov.copy(), cov.copy(), cov.copy()
+    first, gain, spare = means[0], b.copy(), b.copy()
+    for n in range(gaps.size):
+        _renew(a, gaps, n, move)
+        predict(move, stationary, first, cov, work)
+        values[0, n] -= observe(b, first)
+        variances[n] = update(b, noise, values[0, n], first, cov, gain)
+        for i in range(a.size):
+            gains[n, i] = gain[i]
+        for k in range(1, len(values)):
+            mean = means[k]
+            propagate(move, mean, spare)
+            values[k, n] -= observe(b, mean)
+            for i in range(a.size):
+                mean[i] += gain[i] * values[k, n]
+
+
+@kernel
+def smooth(a: Floats, b: Floats, gaps: Floats, track: Track, pulls: Floats, weights: Floats) -> None:
+    """pulls = V⁻¹y and weights = diag V⁻¹, V being the covariance of the first series y.
+
+    The disturbance smoother of Durbin and Koopman, §4.5: r and N gather what later values say.
+    """
+    order = a.size
+    r, spare = np.zeros(order), np.zeros(order)
+    big_n, zero = np.zeros((order, order)), np.zeros((order, order))
+    move, work = zero.copy(), zero.copy()
+    for n in range(gaps.size - 1, -1, -1):
+        gain = track.gains[n]
+        for i in range(order):
+            spare[i] = observe(gain, big_n[i])
+        pulls[n] = track.innovations[0, n] / track.variances[n] - observe(gain, r)
+        weights[n] = 1.0 / track.variances[n] + observe(gain, spare)
+        for i in range(order):
+            r[i] += b[i] * pulls[n]
+            for j in range(order):
+                big_n[i, j] += weights[n] * b[i] * b[j] - b[i] * spare[j] - spare[i] * b[j]
+        transition(a, gaps[n], move)
+        predict(move.T, zero, r, big_n, work)  # r ← Fᵀr and N ← FᵀNF
+
+
+@kernel
+def drive(a: Floats, gaps: Floats, states: Floats) -> None:
+    """Xₙ = e^(AΔₙ)·Xₙ₋₁ + shockₙ from X = 0. `states` (n, p) holds the shocks on entry."""
+    move = np.empty((a.size, a.size))
+    for n in range(gaps.size):
+        _renew(a, gaps, n, move)
+        for i in range(a.size if n else 0):
+            for j in range(a.size):
+                states[n, i] += move[i, j] * states[n - 1, j]
