@@ -36,5 +36,5 @@ class BasketConfig(BaseModel):
     """Seconds of event time that a basket waits for a member that lags behind the others."""
     basket_stale_after: float = Field(60.0, gt=0, le=604_800)
     """Seconds without a trade after which a member is reported as stale."""
-    basket_model: Literal["mucogarch"] = "mucogarch"
-    """The dynamics of the covariance."""
+    basket_model: Literal["mucogarch", "ecogarch", "ou"] = "mucogarch"
+    """The model that a basket's correlations follow."""

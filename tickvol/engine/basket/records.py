@@ -1,0 +1,49 @@
+"""Basket records as columns: what the basket engine gives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tickvol.kernels.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class BasketRecords:
+    """One row for each closed interval that held a member's trade, in time order."""
+
+    basket: str
+    symbols: tuple[str, ...]
+    weights: Floats
+    ts_ns: Ints
+    seq: Ints
+    ready: Bools  # status `ok` rather than `warming`
+    stale: Bools  # shape (records, members)
+    value: Floats
+    cov: Floats  # shape (records, members, members), of log returns over a second
+    fields: tuple[str, ...]
+    values: Floats  # shape (records, fields), always finite
+    late: int = 0  # trades of the batch whose interval had been closed
+
+    def __len__(self) -> int:
+        return len(self.ts_ns)
+
+    def column(self, field: str) -> Floats:
+        return self.values[:, self.fields.index(field)]
+
+    @cached_property
+    def corr(self) -> Floats:
+        """A member that has not traded yet is correlated with no other."""
+        sigma = np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2))
+        sigma[sigma == 0] = 1
+        corr = self.cov / (sigma[:, :, None] * sigma[:, None, :])
+        corr[:, *np.diag_indices(len(self.symbols))] = 1
+        return np.asarray(corr)
+
+    @cached_property
+    def risk_share(self) -> Floats:
+        """wᵢ (Σw)ᵢ / wᵀΣw, which sum to 1. A hedge's share is negative."""
+        # Sums run member by member: a matrix product's rounding depends on the number of rows.
+        parts = self.weights * sum(w * self.cov[:, :, j] for j, w in enumerate(self.weights))
+        total = np.cumsum(parts, axis=1)[:, -1:]
+        return np.asarray(parts / np.where(total > 0, total, np.inf))

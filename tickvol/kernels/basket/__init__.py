@@ -1,0 +1,1 @@
+"""The stages of the live basket: order, efficient prices, covariance, portfolio."""

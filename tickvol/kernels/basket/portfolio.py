@@ -1,0 +1,167 @@
+"""The portfolio's distribution at each horizon, calibrated on its own past errors.
+
+Errors are taken as symmetric. Their sizes, in sigmas, are kept in a fading histogram, from which
+every interval, value at risk and expected shortfall is read. So they agree with one another, and
+what has been learnt serves any level.
+"""
+
+import math
+
+import numpy as np
+
+from tickvol.kernels.arrays import Floats, Row, Rows
+from tickvol.kernels.basket.prices import is_present, silence
+from tickvol.kernels.basket.variances import activity
+from tickvol.kernels.jit import step
+
+BINS = 96
+SMALLEST, GROWTH = 0.02, 1.1  # bin b ends at SMALLEST × GROWTH^b sigmas
+EDGES = np.append(0.0, SMALLEST * GROWTH ** np.arange(BINS))
+STARTS = 12  # forecasts a horizon that are held until their outcome is known
+MAX_LEVELS = 16
+PAUSE_NS = 1800 * 10**9  # no outcome is scored across a longer silence
+RECENT_SHARE = 0.35  # of the variance, which comes from recent errors and not from the model
+RECENT_MEMORY, SCALE_MEMORY, SHAPE_MEMORY = 20, 400, 1000  # horizons
+
+_HELD = np.dtype(
+    [
+        ("made_at", "i8"),
+        ("centre", "f8"),
+        ("sigma", "f8"),
+        ("scale", "f8"),
+        ("bounds", "f8", MAX_LEVELS),  # in sigmas
+    ]
+)
+HORIZON = np.dtype(
+    [
+        ("seconds", "i8"),
+        ("head", "i8"),  # the forecasts held are head..tail, modulo their room
+        ("tail", "i8"),
+        ("held", _HELD, STARTS + 1),
+        ("scored", "i8"),
+        ("scale", "f8"),  # the variance of the errors over the model's
+        ("recent", "f8"),  # mean square of the last errors
+        ("sizes", "f8", BINS),
+        ("coverage", "f8", MAX_LEVELS),
+    ]
+)
+
+
+def first_sizes() -> Floats:
+    """Student's t with 6 degrees and variance 1, believed as firmly as 100 outcomes."""
+    middles = (EDGES[1:] + EDGES[:-1]) / 2
+    mass = np.diff(EDGES) * (1 + middles**2 / 4) ** -3.5
+    return np.asarray(100 * mass / mass.sum())
+
+
+@step
+def tail(sizes: Floats, mass: float) -> tuple[float, float]:
+    """The size that this much of the histogram exceeds, and the mean size of that part."""
+    left, moment, start = mass, 0.0, 0.0
+    for b in range(BINS - 1, -1, -1):
+        if sizes[b] > 0 and left > 0:
+            taken = min(sizes[b], left)
+            start = EDGES[b + 1] - (EDGES[b + 1] - EDGES[b]) * taken / sizes[b]
+            moment += taken * (start + EDGES[b + 1]) / 2
+            left -= taken
+    return start, moment / mass
+
+
+@step
+def _score(horizon: Row, held: Row, value: float) -> None:
+    size = abs(value - held.centre) / held.sigma
+    horizon.scored += 1
+    pace = 1 / min(horizon.scored + 10 * STARTS, SCALE_MEMORY * STARTS)
+    horizon.scale += pace * (held.scale * min(size, 5.0) ** 2 - horizon.scale)
+    horizon.scale = max(0.1, min(horizon.scale, 10.0))
+    for k in range(MAX_LEVELS):
+        horizon.coverage[k] += pace * ((size <= held.bounds[k]) - horizon.coverage[k])
+    square = (min(size, 8.0) * held.sigma) ** 2
+    horizon.recent += (square - horizon.recent) / min(horizon.scored, RECENT_MEMORY * STARTS)
+    for b in range(BINS):
+        horizon.sizes[b] *= 1 - 1 / (SHAPE_MEMORY * STARTS)
+    b = math.ceil(math.log(max(size / SMALLEST, 1.0)) / math.log(GROWTH))
+    horizon.sizes[min(b, BINS - 1)] += 1 / STARTS
+
+
+@step
+def settle(horizon: Row, value: float, since: int, now: int) -> None:
+    """Score the forecasts that fell due from `since` to `now`, while the log value was `value`."""
+    if not 0 <= now - since <= max(PAUSE_NS, horizon.seconds * 10**9):
+        horizon.head = horizon.tail
+    while horizon.head < horizon.tail:
+        held = horizon.held[horizon.head % (STARTS + 1)]
+        if now - held.made_at <= horizon.seconds * 10**9:
+            return
+        _score(horizon, held, value)
+        horizon.head += 1
+
+
+@step
+def moments(
+    members: Rows,
+    errors: Floats,
+    cov: Floats,
+    weights: Floats,
+    seconds: int,
+    now: int,
+    work: Floats,
+) -> tuple[float, float]:
+    """The mean and the variance of the change in Σ wᵢ·(last log price) over a horizon.
+
+    A last price moves only if its member trades again, and then to the efficient price plus noise.
+    """
+    drift = variance = 0.0
+    reach, stretch = work[0], work[1]
+    for i in range(len(members)):
+        member = members[i]
+        reach[i] = stretch[i] = 0.0
+        if member.trades:
+            chance = -math.expm1(-seconds / max(member.gap, silence(member, now)))
+            offset = member.efficient - member.last if is_present(member, now) else 0.0
+            reach[i] = weights[i] * chance
+            stretch[i] = math.sqrt(seconds * activity(member, seconds) / activity(member, 0.0))
+            drift += reach[i] * offset
+            moved = cov[i, i] * stretch[i] ** 2 + errors[i, i] + offset**2
+            doubt = offset**2 / 2  # the last trade may have been right after all
+            variance += weights[i] * reach[i] * ((1 - chance) * moved + member.noise + doubt)
+    for i in range(len(members)):
+        for j in range(len(members)):
+            variance += reach[i] * reach[j] * (cov[i, j] * stretch[i] * stretch[j] + errors[i, j])
+    return drift, variance
+
+
+@step
+def exp_bounded(log_value: float) -> float:
+    return math.exp(max(-700.0, min(log_value, 700.0)))
+
+
+@step
+def publish(
+    horizon: Row, levels: Floats, value: float, drift: float, variance: float, now: int, out: Floats
+) -> None:
+    """out ← sigma, then each level's bounds, value at risk and expected shortfall."""
+    variance *= horizon.scale
+    if horizon.scored > 3 * STARTS:
+        variance += RECENT_SHARE * (horizon.recent - variance)
+    out[0] = sigma = math.sqrt(max(variance, 1e-30))
+    centre, total = value + drift, 0.0
+    for b in range(BINS):
+        total += horizon.sizes[b]
+
+    newest = horizon.held[(horizon.tail - 1) % (STARTS + 1)]
+    hold = horizon.head == horizon.tail or now - newest.made_at >= horizon.seconds * 1e9 / STARTS
+    held = horizon.held[horizon.tail % (STARTS + 1)]
+    if hold:
+        held.made_at, held.centre, held.sigma, held.scale = now, centre, sigma, horizon.scale
+        horizon.tail += 1
+
+    for k in range(len(levels)):
+        bound, _ = tail(horizon.sizes, (1 - levels[k]) * total)
+        loss, shortfall = tail(horizon.sizes, 2 * (1 - levels[k]) * total)
+        out[4 * k + 1] = exp_bounded(centre - bound * sigma)
+        out[4 * k + 2] = exp_bounded(centre + bound * sigma)
+        out[4 * k + 3] = loss * sigma - drift
+        out[4 * k + 4] = shortfall * sigma - drift
+        if hold:
+            held.bounds[k] = bound

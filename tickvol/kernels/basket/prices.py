@@ -1,0 +1,134 @@
+"""Efficient prices: one Kalman filter for all members, which takes each trade at its own time.
+
+The state is the vector of efficient log prices, a random walk with covariance Σ a second. A trade
+sees one of them through noise, so a member that has not traded moves with those that have.
+"""
+
+import math
+
+import numpy as np
+
+from tickvol.kernels.arrays import Floats, Row, Rows
+from tickvol.kernels.jit import step
+
+MEMBER = np.dtype(
+    [
+        ("trades", "i8"),
+        ("changes", "i8"),
+        ("traded_at", "i8"),
+        ("gap", "f8"),  # typical seconds between trades
+        ("log_move", "f8"),  # mean log of the size of a price change
+        ("first", "f8"),  # log prices: of the first trade,
+        ("last", "f8"),  # of the last trade,
+        ("efficient", "f8"),  # and filtered
+        ("noise", "f8"),  # variance of a trade around the efficient price
+        ("innovation", "f8"),
+        ("suspect", "i8"),  # the last trade was too far off to be believed alone
+        # The filter's moves, which the covariance stage sums up.
+        ("squares", "f8"),  # squared, over this interval
+        ("averaged", "f8"),  # exponentially weighted
+        ("activity", "f8", 3),  # `squares`, with a short, a medium and a long memory
+        ("exposure", "f8", 3),  # seconds, with the same memories
+        ("ratio", "f8"),  # the variance that `averaged` shows, over the one that `squares` show
+        ("windows", "f8"),  # the time behind `ratio`
+    ]
+)
+
+FIRST_MOVE = 5e-4  # the size of a price change and the gap, until some have been seen
+FIRST_GAP = 30.0
+STRAY = 6.0  # in standard deviations, or in price changes if those are larger
+LONGEST_STEP = 120.0  # seconds; a market in which nothing trades is taken to be shut
+
+
+@step
+def silence(member: Row, now: int) -> float:
+    """Seconds since the member's last trade."""
+    return float(max(now - member.traded_at, 0) / 1e9) if member.trades else math.inf
+
+
+@step
+def _patience(member: Row) -> float:
+    return float(max(LONGEST_STEP, 20 * member.gap))
+
+
+@step
+def is_present(member: Row, now: int) -> bool:
+    """Whether it is trading: not halted, not closed for the night, and not yet to start."""
+    return silence(member, now) <= _patience(member)
+
+
+@step
+def diffuse(errors: Floats, cov: Floats, elapsed_ns: int) -> None:
+    """P += Σ Δ."""
+    seconds = max(0.0, min(elapsed_ns / 1e9, LONGEST_STEP))
+    for i in range(len(cov)):
+        for j in range(len(cov)):
+            errors[i, j] += cov[i, j] * seconds
+
+
+@step
+def correct(members: Rows, errors: Floats, i: int, v: float, f: float, work: Floats) -> None:
+    """x += c v / F and P −= c cᵀ / F, for an innovation v of variance F; c is column i of P."""
+    root = math.sqrt(f)
+    for j in range(len(members)):
+        work[j] = errors[j, i] / root
+    for j in range(len(members)):
+        move = work[j] * v / root
+        members[j].efficient += move
+        members[j].averaged += move
+        members[j].squares += move * move
+        for k in range(len(members)):
+            errors[j, k] -= work[j] * work[k]
+
+
+@step
+def _anchor(member: Row, errors: Floats, i: int, price: float) -> None:
+    """Start again from a trade. The move across a pause says nothing of the next minute."""
+    member.efficient, member.innovation, member.suspect = price, 0.0, False
+    for j in range(len(errors)):
+        errors[i, j] = errors[j, i] = 0.0
+    errors[i, i] = member.noise
+
+
+@step
+def _filter(members: Rows, errors: Floats, i: int, price: float, work: Floats) -> None:
+    member = members[i]
+    move = math.exp(2 * member.log_move)
+    variance = max(errors[i, i], 0.0) + member.noise
+    usual = max(variance, move)
+    surprise, limit = price - member.efficient, STRAY * math.sqrt(usual)
+    innovation = max(-limit, min(surprise, limit))
+    if innovation != surprise and not member.suspect:
+        member.suspect = True
+        return
+    # A second trade far off confirms a jump: follow all of it, and learn from a bounded part.
+    member.efficient += surprise - innovation
+    member.suspect = False
+    correct(members, errors, i, innovation, variance, work)
+    # Innovations are white when the noise is right, and alternate in sign when it is too small.
+    echo = max(-3 * usual, min(innovation * member.innovation, 3 * usual))
+    member.noise = max(member.noise - echo / min(member.trades + 3, 50), 1e-3 * move)
+    member.innovation = innovation
+
+
+@step
+def observe(members: Rows, errors: Floats, i: int, time: int, price: float, work: Floats) -> None:
+    """Take member i's trade at a log price. `errors` is P, already brought to the trade's time."""
+    member = members[i]
+    if member.trades == 0:
+        member.first = member.last = price
+        member.gap, member.log_move = FIRST_GAP, math.log(FIRST_MOVE)
+        member.noise, member.ratio = 0.01 * FIRST_MOVE**2, 1.0
+    if is_present(member, time):
+        _filter(members, errors, i, price, work)
+    else:
+        _anchor(member, errors, i, price)
+    if member.trades:
+        gap = max(1e-3, min(silence(member, time), _patience(member)))
+        member.gap += (gap - member.gap) / min(member.trades, 10)
+    if price != member.last:
+        member.changes += 1
+        size = math.log(abs(price - member.last))
+        member.log_move += (size - member.log_move) / min(member.changes + 1, 50)
+    member.trades += 1
+    member.traded_at, member.last = time, price

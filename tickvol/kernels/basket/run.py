@@ -1,0 +1,118 @@
+"""Run a basket's stages over its trades in time order, and make a record of each interval."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tickvol.kernels.arrays import Bools, Floats, Ints, Rows
+from tickvol.kernels.basket.dynamics import Dynamics, advance
+from tickvol.kernels.basket.order import grid_point
+from tickvol.kernels.basket.portfolio import exp_bounded, moments, publish, settle
+from tickvol.kernels.basket.prices import diffuse, observe, silence
+from tickvol.kernels.basket.variances import take_shocks, volatility, window
+from tickvol.kernels.jit import kernel, step
+
+READY_WINDOWS, READY_TRADES = 20, 20
+LONGEST_INTERVAL = 10.0  # windows; a longer silence is a pause
+
+BASKET = np.dtype(
+    [
+        ("closed", "i8"),  # the newest grid point that is closed
+        ("records", "i8"),
+        ("recorded_at", "i8"),
+        ("value", "f8"),  # its log, at the last record
+        ("windows", "f8"),  # the time that the models have seen
+        ("averaged_seconds", "f8"),  # the variance of `averaged`, were that of a second 1
+    ]
+)
+
+
+class State(NamedTuple):
+    basket: Rows  # one row
+    members: Rows
+    errors: Floats  # P, of the efficient prices
+    cov: Floats  # Σ, a second
+    horizons: Rows
+
+
+class Settings(NamedTuple):
+    weights: Floats
+    levels: Floats
+    interval_ns: int
+    stale_after: float
+    model: int
+
+
+class Records(NamedTuple):
+    ts_ns: Ints
+    ready: Bools
+    stale: Bools
+    value: Floats
+    cov: Floats
+    risks: Floats  # (records, horizons, 1 + 4 × levels)
+
+
+@step
+def _update_cov(
+    state: State, dynamics: Dynamics, settings: Settings, now: int, work: Floats
+) -> None:
+    """Σ = D C D: the members' own volatilities around the model's correlations."""
+    basket, members, cov = state.basket[0], state.members, state.cov
+    size, span = len(members), window(members, now)
+    elapsed = max(now - basket.recorded_at, settings.interval_ns) if basket.records else 10**9
+    seconds = min(elapsed / 1e9, LONGEST_INTERVAL * span)
+    windows, shocks = seconds / span, work[-1]
+    basket.windows += windows
+    basket.averaged_seconds += seconds
+    take_shocks(members, now, seconds, windows, basket.averaged_seconds, shocks)
+    basket.averaged_seconds *= math.exp(-2 * windows)
+    advance(settings.model, dynamics, shocks, windows, work, cov)
+    scales = shocks
+    for i in range(size):
+        scales[i] = volatility(members[i]) / math.sqrt(cov[i, i])
+    for i in range(size):
+        for j in range(size):
+            cov[i, j] *= scales[i] * scales[j]
+
+
+@step
+def _record(
+    state: State, settings: Settings, now: int, work: Floats, out: Records, row: int
+) -> None:
+    basket, members, weights = state.basket[0], state.members, settings.weights
+    value, ready = 0.0, basket.windows >= READY_WINDOWS
+    for i in range(len(members)):
+        value += weights[i] * (members[i].last - members[i].first)
+        ready = ready and members[i].trades >= READY_TRADES
+        out.stale[row, i] = silence(members[i], now) > settings.stale_after
+        for j in range(len(members)):
+            out.cov[row, i, j] = state.cov[i, j]
+    for h in range(len(state.horizons)):
+        horizon = state.horizons[h]
+        settle(horizon, basket.value, basket.recorded_at, now)
+        drift, variance = moments(
+            members, state.errors, state.cov, weights, horizon.seconds, now, work
+        )
+        publish(horizon, settings.levels, value, drift, variance, now, out.risks[row, h])
+    out.ts_ns[row], out.ready[row], out.value[row] = now, ready, exp_bounded(value)
+    basket.records += 1
+    basket.recorded_at, basket.value = now, value
+
+
+@kernel
+def run(
+    state: State, dynamics: Dynamics, settings: Settings, trades: Rows, work: Floats, out: Records
+) -> None:
+    """`trades` are whole intervals, as `order` releases them. `work` is (n + 5, n)."""
+    clock, row = state.basket[0].recorded_at, 0
+    for trade in trades:
+        diffuse(state.errors, state.cov, trade.time - clock)
+        clock = trade.time
+        observe(state.members, state.errors, trade.member, clock, math.log(trade.price), work[0])
+        if trade.ends_interval:
+            clock = grid_point(clock, settings.interval_ns)
+            diffuse(state.errors, state.cov, clock - trade.time)
+            _update_cov(state, dynamics, settings, clock, work)
+            _record(state, settings, clock, work, out, row)
+            row += 1

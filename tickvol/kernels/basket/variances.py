@@ -1,0 +1,80 @@
+"""Each member's variance, and the synchronous shocks that the correlation model takes.
+
+Were Σ right, the filtered prices would be a martingale with covariance Σ. Were it wrong, their
+single moves would only confirm the error, since two members never trade at once. So moves are
+pre-averaged over a window that holds trades of every member: the estimate of Σ from those moves
+towards the truth, and rests there.
+"""
+
+import math
+
+from tickvol.kernels.arrays import Floats, Row, Rows
+from tickvol.kernels.basket.prices import is_present
+from tickvol.kernels.jit import step
+
+MEMORIES = (20.0, 300.0, 4000.0)  # of a member's activity, in seconds
+SHARES = (0.35, 0.35, 0.3)
+SHORTEST_WINDOW = 5.0  # seconds
+RATIO_MEMORY = 600.0  # windows
+LARGEST_SHOCK = 6.0
+
+
+@step
+def window(members: Rows, now: int) -> float:
+    """The seconds to pre-average over: twice the mean gap of the members that are trading."""
+    total, present = 0.0, 0
+    for member in members:
+        if is_present(member, now):
+            total += member.gap
+            present += 1
+    return max(SHORTEST_WINDOW, 2 * total / max(present, 1))
+
+
+@step
+def activity(member: Row, horizon: float) -> float:
+    """Squared moves a second, as expected over a horizon: a memory counts while it lasts."""
+    prior = 0.1 * math.exp(2 * member.log_move)  # a tenth of a trade, which keeps this above 0
+    total = weight = 0.0
+    for k in range(len(MEMORIES)):
+        share = SHARES[k] * MEMORIES[k] / (MEMORIES[k] + horizon)
+        total += share * (member.activity[k] + prior) / (member.exposure[k] + 0.1 * member.gap)
+        weight += share
+    return total / weight
+
+
+@step
+def volatility(member: Row) -> float:
+    """Of the efficient price, over one second."""
+    return math.sqrt(member.ratio * activity(member, 0.0)) if member.trades else 0.0
+
+
+@step
+def _learn(member: Row, shock: float, seconds: float, windows: float) -> None:
+    """Single moves tell quickly how variance changes, and pre-averaged ones what its level is."""
+    for k in range(len(MEMORIES)):
+        keep = math.exp(-seconds / MEMORIES[k])
+        member.activity[k] = keep * member.activity[k] + member.squares
+        member.exposure[k] = keep * member.exposure[k] + seconds
+    member.windows = min(member.windows + windows, RATIO_MEMORY)
+    member.ratio += (max(shock * shock, 1e-3) - member.ratio) * windows / (member.windows + 10)
+
+
+@step
+def take_shocks(
+    members: Rows, now: int, seconds: float, windows: float, averaged_seconds: float, shocks: Floats
+) -> None:
+    """End an interval: each member's pre-averaged move in its own standard deviations.
+
+    A member that is not trading gives no shock, and keeps its variance until it is back.
+    """
+    keep = math.exp(-windows)
+    for i in range(len(members)):
+        member = members[i]
+        if is_present(member, now):
+            shock = member.averaged / math.sqrt(averaged_seconds * activity(member, 0.0))
+            shocks[i] = max(-LARGEST_SHOCK, min(shock, LARGEST_SHOCK))
+            _learn(member, shocks[i], seconds, windows)
+        else:
+            shocks[i] = member.averaged = 0.0
+        member.averaged *= keep
+        member.squares = 0.0
