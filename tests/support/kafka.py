@@ -9,8 +9,8 @@ import uuid
 from pathlib import Path
 
 import pytest
-from confluent_kafka import Consumer, Producer
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
 from tests.support.broker import IMPATIENT, Broker, UnavailableError
 
@@ -79,24 +79,45 @@ def produce(brokers, topic, messages, **options):
     assert producer.flush(60) == 0
 
 
-def read_committed(brokers, topic, count, timeout=90):
-    """Wait for `count` messages from the start of a topic, and give them with any that follow."""
+def end_offsets(brokers, topic):
+    admin = AdminClient({"bootstrap.servers": brokers, "log_level": 0})
+    partitions = admin.list_topics(topic, timeout=30).topics[topic].partitions
+    answers = admin.list_offsets(
+        {TopicPartition(topic, p): OffsetSpec.latest() for p in partitions}
+    )
+    return {asked.partition: answer.result().offset for asked, answer in answers.items()}
+
+
+def read_committed(brokers, topic, count=0, timeout=90):
+    """All that a topic holds, once it holds `count` messages and no open transaction."""
     consumer = Consumer(
         {
             "bootstrap.servers": brokers,
             "group.id": unique("reader"),
-            "auto.offset.reset": "earliest",
             "enable.auto.commit": False,
+            "enable.partition.eof": True,
             "isolation.level": "read_committed",
-            "topic.metadata.refresh.interval.ms": 500,
             "fetch.queue.backoff.ms": 10,
-            "fetch.wait.max.ms": 100,
+            "fetch.wait.max.ms": 20,
         }
     )
-    consumer.subscribe([topic])
     messages, deadline = [], time.monotonic() + timeout
+
+    def in_time():
+        assert time.monotonic() < deadline, f"{topic} holds {len(messages)} of {count} messages"
+        return True
+
     with contextlib.closing(consumer):
-        while (batch := consumer.consume(10_000, 0.2)) or len(messages) < count:
-            messages += [message for message in batch if not message.error()]
-            assert time.monotonic() < deadline, f"{topic} holds {len(messages)} of {count} messages"
+        while in_time() and not (found := consumer.list_topics(topic, 30).topics[topic].partitions):
+            time.sleep(0.05)
+        consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in found])
+        reached, ends = dict.fromkeys(found, 0), None
+        while in_time() and (not ends or any(reached[p] < end for p, end in ends.items())):
+            for message in consumer.consume(10_000, 0.02):
+                if not message.error():
+                    messages.append(message)
+                elif message.error().code() == KafkaError._PARTITION_EOF:
+                    reached[message.partition()] = message.offset()
+            if not ends and len(messages) >= count:
+                ends = end_offsets(brokers, topic)
     return messages

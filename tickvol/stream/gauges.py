@@ -1,0 +1,99 @@
+"""Gauges for each symbol. The loop copies their values, so a scrape never touches an engine."""
+
+import itertools
+import time
+from collections.abc import Iterator, Mapping, Sequence, Set
+from typing import Any, NamedTuple, TypeAlias
+
+from numpy.typing import NDArray
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from tickvol.engine.config import EngineConfig
+from tickvol.engine.engine import Engine
+
+Place: TypeAlias = tuple[str, int]  # a topic and a partition
+
+_LABELS = ("topic", "partition", "symbol")
+_SYMBOL_GAUGES = {
+    "vol_annual": ("volatility_ratio", "Annualised volatility."),
+    "next_sigma": ("next_sigma_ratio", "Standard deviation of the next return."),
+    "price": ("price", "The last price."),
+    "ready": ("ready", "1 once the status is ok."),
+}
+
+
+class _Reading(NamedTuple):
+    """Some symbols of one partition."""
+
+    symbols: list[str]
+    values: dict[str, NDArray[Any]]
+    moved_at: list[float]  # when each symbol's last trade was first seen, by the monotonic clock
+
+
+class SymbolGauges(Collector):
+    """At most `limit` symbols have series: the favourites, then whichever came first."""
+
+    def __init__(self, limit: int, favourites: Sequence[str], config: EngineConfig) -> None:
+        self._limit = limit
+        self._favourites = favourites
+        self._config = config
+        self._readings: dict[Place, _Reading] = {}
+        self._held = 0
+
+    def update(self, partitions: Mapping[Any, tuple[Set[str], Engine]]) -> None:
+        """Take new readings. The series of any other partition vanish."""
+        before = {
+            (place, symbol): (ts_ns, moved_at)
+            for place, old in self._readings.items()
+            if place in partitions
+            for symbol, ts_ns, moved_at in zip(
+                old.symbols, old.values["ts_ns"].tolist(), old.moved_at, strict=True
+            )
+        }
+        candidates = itertools.chain(
+            ((place, symbol) for symbol in self._favourites for place in partitions),
+            before,
+            ((place, symbol) for place, (held, _) in partitions.items() for symbol in held),
+        )
+        chosen: dict[Place, dict[str, None]] = {}
+        room = self._limit
+        for place, symbol in candidates:
+            if not room:
+                break
+            if symbol in partitions[place][0] and symbol not in chosen.setdefault(place, {}):
+                chosen[place][symbol] = None
+                room -= 1
+        readings, now = {}, time.monotonic()
+        for place, symbols in chosen.items():
+            values = partitions[place][1].gauges(list(symbols))
+            moved_at = []
+            for symbol, ts_ns in zip(symbols, values["ts_ns"].tolist(), strict=True):
+                last_ts_ns, then = before.get((place, symbol), (None, now))
+                moved_at.append(then if ts_ns == last_ts_ns else now)
+            readings[place] = _Reading(list(symbols), values, moved_at)
+        self._readings = readings
+        self._held = sum(len(held) for held, _ in partitions.values())
+
+    def collect(self) -> Iterator[Metric]:
+        def family(name: str, text: str, *labels: str) -> GaugeMetricFamily:
+            return GaugeMetricFamily(f"tickvol_symbol_{name}", text, labels=_LABELS + labels)
+
+        plain = {key: family(*named) for key, named in _SYMBOL_GAUGES.items()}
+        staleness = family("staleness_seconds", "Time since its last trade was processed.")
+        coverage = family("coverage_ratio", "Recent share of prices inside.", "target", "level")
+        intervals = list(itertools.product(self._config.targets, map(str, self._config.levels)))
+        reported = 0
+        for (topic, partition), (symbols, values, moved_at) in self._readings.items():
+            reported += len(symbols)
+            for row, symbol in enumerate(symbols):
+                labels = (topic, str(partition), symbol)
+                for key, gauge in plain.items():
+                    gauge.add_metric(labels, float(values[key][row]))
+                staleness.add_metric(labels, time.monotonic() - moved_at[row])
+                for interval, share in zip(intervals, values["coverage"][row].flat, strict=True):
+                    coverage.add_metric(labels + interval, float(share))
+        yield from (*plain.values(), staleness, coverage)
+        yield GaugeMetricFamily("tickvol_symbols", "Symbols held.", self._held)
+        unreported = max(0, self._held - reported)
+        yield GaugeMetricFamily("tickvol_symbols_unreported", "Symbols with no gauges.", unreported)

@@ -1,0 +1,165 @@
+"""The partitions that this instance owns, from the group's word to their being read.
+
+Two consumers share the work. The member holds the place in the group, and reads nothing. The
+reader is given a partition only once it is restored, at an exact offset. So a rebalance never
+interrupts a batch, and nothing depends on how a seek races with a pause.
+"""
+
+import itertools
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import cast
+
+from confluent_kafka import (
+    OFFSET_END,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Message,
+    TopicPartition,
+)
+
+from tickvol.stream.kafka.cluster import Cluster, Place, ServiceError
+from tickvol.stream.kafka.config import ServiceConfig
+from tickvol.stream.kafka.partition import Partition
+from tickvol.stream.kafka.restore import Restore
+from tickvol.stream.kafka.snapshots import Stored
+from tickvol.stream.kafka.topics import Source
+
+log = logging.getLogger("tickvol")
+
+
+class Assignment:
+    """A partition is in `waiting`, then in `partitions`, and its state goes when it leaves."""
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        config: ServiceConfig,
+        sources: Mapping[str, Source],
+        open_partition: Callable[[Place, Stored], Partition],
+    ) -> None:
+        self.joined = False
+        self.waiting: set[Place] = set()
+        self.partitions: dict[Place, Partition] = {}
+        self.restoring_since: dict[Place, float] = {}
+        self._cluster = cluster
+        self._config = config
+        self._sources = sources
+        self._open_partition = open_partition
+        self._restorer = ThreadPoolExecutor(1, "restore")  # one, so that claims stay in order
+        self._job: tuple[Restore, Future[dict[Place, Stored]]] | None = None
+        self._reader = cluster.reader(config.group)
+        self._member = cluster.member(config.group)
+        self._member.subscribe(
+            list(sources), on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._lost
+        )
+
+    @property
+    def membership(self) -> object:
+        return self._member.consumer_group_metadata()
+
+    def poll(self, most: int) -> dict[Partition, list[Message]]:
+        """Serve rebalances and restores, then give each partition's next messages."""
+        for event in self._member.consume(100, 0):
+            if (error := event.error()) and error.code() != KafkaError._PARTITION_EOF:
+                log.warning("in the group: %s", self._cluster.explain(error))
+        self._restore()
+        batch = self._reader.consume(most, self._config.commit_interval)
+        for event in filter(Message.error, batch):
+            self._handle(event)
+        found: dict[Partition, list[Message]] = {}
+        messages = itertools.filterfalse(Message.error, batch)
+        for _, of_topic in itertools.groupby(messages, Message.topic):
+            for _, of_partition in itertools.groupby(of_topic, Message.partition):
+                run = list(of_partition)
+                found.setdefault(self.partitions[Place.of(run[0])], []).extend(run)
+        return found
+
+    def roll_back(self) -> None:
+        """Forget everything since the last commit, for every partition."""
+        places = list(self.partitions)
+        self._drop(places)
+        self._await(places)
+
+    def close(self) -> None:
+        self._cancel_restore()
+        self._member.close()
+        self._reader.close()
+        self._restorer.shutdown(wait=False, cancel_futures=True)
+
+    def _handle(self, event: Message) -> None:
+        place, error = Place.of(event), cast(KafkaError, event.error())
+        if error.code() == KafkaError._PARTITION_EOF:
+            if place in self.partitions:
+                self.partitions[place].end = event.offset() or 0
+        elif error.code() == KafkaError._AUTO_OFFSET_RESET and place in self.partitions:
+            # A restore works out what was lost, and stops the service unless that is accepted.
+            raise KafkaException(error)
+        elif error.fatal():
+            raise ServiceError(f"the consumer failed: {self._cluster.explain(error)}")
+        else:
+            log.warning("while reading: %s", self._cluster.explain(error))
+
+    def _restore(self) -> None:
+        if self._job and self._job[1].done():
+            (_, result), self._job = self._job, None
+            try:
+                restored = result.result()
+            except KafkaException as error:
+                log.warning("restoring again, after: %s", self._cluster.explain(error.args[0]))
+                return
+            for place, stored in restored.items():
+                self.partitions[place] = self._open_partition(place, stored)
+            self.waiting -= restored.keys()
+            self._reader.incremental_assign([p.at(stored.start) for p, stored in restored.items()])
+        if self.waiting and not self._job:
+            restore = Restore(self._cluster, self._config, self._sources)
+            self._job = restore, self._restorer.submit(restore.run, sorted(self.waiting))
+
+    def _cancel_restore(self) -> None:
+        if self._job:
+            self._job[0].cancelled.set()
+            self._job = None
+
+    def _await(self, places: Iterable[Place]) -> None:
+        for place in places:
+            self.waiting.add(place)
+            self.restoring_since.setdefault(place, time.monotonic())
+
+    def _drop(self, places: Iterable[Place]) -> None:
+        held = [TopicPartition(*place) for place in places if self.partitions.pop(place, None)]
+        if held:
+            self._reader.incremental_unassign(held)
+
+    def _assigned(self, member: Consumer, partitions: list[TopicPartition]) -> None:
+        places = [Place(p.topic, p.partition) for p in partitions]
+        for place in places:
+            source = self._sources[place.topic]
+            source.check_size(max(source.partitions, place.partition + 1))
+        assign = member.incremental_assign if self._cluster.cooperative else member.assign
+        assign([place.at(OFFSET_END) for place in places])
+        member.pause(partitions)
+        self.joined = True
+        self._await(places)
+        if places:
+            log.info("assigned %s", ", ".join(map(str, places)))
+
+    def _revoked(self, _: Consumer, partitions: list[TopicPartition]) -> None:
+        """There is nothing to commit or abort: no transaction is open during a poll."""
+        places = [Place(p.topic, p.partition) for p in partitions]
+        if not self.waiting.isdisjoint(places):
+            self._cancel_restore()
+        self._drop(places)
+        for place in places:
+            self.waiting.discard(place)
+            self.restoring_since.pop(place, None)
+        if places:
+            log.info("gave up %s", ", ".join(map(str, places)))
+
+    def _lost(self, member: Consumer, partitions: list[TopicPartition]) -> None:
+        log.warning("the group dropped this instance, which will join it again")
+        self.joined = False
+        self._revoked(member, partitions)

@@ -1,0 +1,141 @@
+"""The processor of a partition of trades: decode, forecast, encode."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from confluent_kafka import Message
+
+from tickvol.engine.config import EngineConfig
+from tickvol.engine.engine import Engine
+from tickvol.engine.forecasts import Forecasts
+from tickvol.engine.trades import Trades
+from tickvol.kernels.arrays import Bools, Ints
+from tickvol.kernels.outcomes import FIRST_REJECT, Outcome
+from tickvol.stream.kafka.cluster import Place
+from tickvol.stream.kafka.dead_letters import DeadLetters
+from tickvol.stream.kafka.snapshots import Snapshot
+from tickvol.stream.kafka.transaction import Transaction
+from tickvol.stream.metrics import WRONG_PARTITION
+from tickvol.stream.wire import codec, decode
+from tickvol.stream.wire.config import WireConfig
+from tickvol.stream.wire.errors import shown
+
+log = logging.getLogger("tickvol")
+
+_NEVER = np.iinfo(np.int64).max
+_CURES = {
+    Outcome.BAD_PRICE: "its price must be finite, and positive unless it is listed in `absolute`",
+    Outcome.TOO_MANY_SYMBOLS: "the partition already holds `max_symbols` others",
+}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What all partitions' forecasters have in common."""
+
+    engine: EngineConfig
+    params: Mapping[str, Any] | None
+    wire: WireConfig
+    output: str
+    dead_letters: DeadLetters
+
+    @cached_property
+    def encoder(self) -> codec.ForecastEncoder:
+        return codec.encoder(self.wire, self.engine, self.output)
+
+    def warm_up(self) -> None:
+        decode.warm_up()
+        engine = Engine(self.engine, self.params)
+        engine.warm_up()
+        self.encoder.encode(engine.process(Trades.of("A", [0, 1], [1.0, 2.0])))
+
+
+class Forecaster:
+    """`siblings` gives the forecasters of this instance's other partitions of the topic."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        place: Place,
+        snapshots: list[Snapshot],
+        siblings: Callable[[Place], list["Forecaster"]],
+    ) -> None:
+        self.place = place
+        self.engine = Engine(recipe.engine, recipe.params)
+        self.symbols = {snapshot.name for snapshot in snapshots if snapshot.state}
+        self._recipe = recipe
+        self._siblings = siblings
+        self._decoder = codec.decoder(recipe.wire, place.topic)
+        self._since = {snapshot.name: snapshot.offset for snapshot in snapshots}
+        for name, _, state in snapshots:
+            if state:
+                self.engine.load(name, state)
+        for sibling in siblings(place):
+            if twice := list(filter(sibling.holds, self._since)):
+                text = "%d symbols, such as %s, have state in both %s and %s: key trades by symbol"
+                log.error(text, len(twice), shown(min(twice)), place, sibling.place)
+
+    def replay(self, messages: list[Message], offsets: Ints) -> set[str]:
+        decoded = self._decoder.decode(list(map(Message.value, messages)), messages)
+        trades, names = decoded.trades, decoded.trades.symbols.names
+        codes, where = np.unique(trades.code, return_inverse=True)
+        since = np.array(
+            [self._since.get(names[code], _NEVER) for code in codes.tolist()], np.int64
+        )
+        unseen = offsets[decoded.message] >= since[where]
+        return self._accepted(self.engine.process(trades[unseen]))
+
+    def process(self, messages: list[Message], offsets: Ints, out: Transaction) -> set[str]:
+        decoded = self._decoder.decode(list(map(Message.value, messages)), messages)
+        trades, origin = decoded.trades, decoded.message
+        faults = {index: (str(reason), detail) for index, reason, detail in decoded.rejects}
+
+        present = _names(trades)
+        if strays := self._strays(present):
+            stray = np.isin(trades.code, [trades.symbols.codes[name] for name in strays])
+            for row in np.flatnonzero(stray).tolist():
+                name = trades.symbols.names[trades.code[row]]
+                detail = f"{shown(name)} belongs to {strays[name]}: key trades by symbol"
+                faults.setdefault(int(origin[row]), (WRONG_PARTITION, detail))
+            trades, origin = trades[~stray], origin[~stray]
+
+        forecasts = self.engine.process(trades)
+        out.send(self._recipe.output, *self._recipe.encoder.encode(forecasts))
+
+        for row in np.flatnonzero(forecasts.outcome >= FIRST_REJECT).tolist():
+            outcome = Outcome(forecasts.outcome[row])
+            detail = f"{shown(trades.symbols.names[trades.code[row]])}: {_CURES[outcome]}"
+            faults.setdefault(int(origin[row]), (outcome.name.lower(), detail))
+        self._recipe.dead_letters.send(messages, faults, out)
+        out.tally.add(self.place.topic, len(messages), decoded.skipped, forecasts)
+        out.tally.arrived(messages[0].timestamp()[1])
+        if not faults:
+            self.symbols |= present
+            return present
+        return self._accepted(forecasts)
+
+    def snapshots(self, names: list[str], offset: int) -> list[Snapshot]:
+        pairs = zip(names, self.engine.dump(names), strict=True)
+        return [Snapshot(name, offset, state) for name, state in pairs]
+
+    def holds(self, symbol: str) -> bool:
+        return symbol in self.symbols or symbol in self._since
+
+    def _strays(self, present: set[str]) -> dict[str, Place]:
+        """The symbols that another partition had first. Each state would miss some trades."""
+        new = [name for name in present - self.symbols if name not in self._since]
+        siblings = self._siblings(self.place) if new else []
+        return {name: other.place for other in siblings for name in new if other.holds(name)}
+
+    def _accepted(self, forecasts: Forecasts) -> set[str]:
+        names = _names(forecasts.trades, forecasts.outcome < FIRST_REJECT)
+        self.symbols |= names
+        return names
+
+
+def _names(trades: Trades, rows: Bools | slice = slice(None)) -> set[str]:
+    return set(map(trades.symbols.names.__getitem__, set(trades.code[rows].tolist())))

@@ -1,0 +1,105 @@
+"""One input partition, for as long as it is assigned: its offsets, and when to snapshot it."""
+
+import itertools
+import time
+from typing import Protocol
+
+import numpy as np
+from confluent_kafka import Message
+
+from tickvol.kernels.arrays import Ints
+from tickvol.stream.kafka.cluster import Place
+from tickvol.stream.kafka.snapshots import FLOOR, Snapshot, Stored
+from tickvol.stream.kafka.transaction import Transaction
+
+_CHUNK = 4096  # messages at a time: they stay in the cache, and librdkafka sends meanwhile
+_SNAPSHOTS_A_TRANSACTION = 500
+
+# Besides the clock, these start a sweep. They keep a replay short and snapshots a small cost.
+_MESSAGES_A_SNAPSHOT = 100
+_MESSAGES_A_SWEEP = 50_000
+
+
+class Processor(Protocol):
+    """What is done with a partition's messages. Its state has names: symbols or baskets."""
+
+    def replay(self, messages: list[Message], offsets: Ints) -> set[str]:
+        """Bring the snapshots up to date, and publish nothing. Gives the names that changed."""
+
+    def process(self, messages: list[Message], offsets: Ints, out: Transaction) -> set[str]:
+        """Publish what follows from new messages. Gives the names that changed."""
+
+    def snapshots(self, names: list[str], offset: int) -> list[Snapshot]:
+        """The states, given that every message before `offset` has been seen."""
+
+
+class Partition:
+    """Snapshots are written in sweeps: all that had changed, a few in each transaction."""
+
+    def __init__(
+        self, place: Place, state_topic: str, stored: Stored, processor: Processor, interval: float
+    ) -> None:
+        self.place = place
+        self.processor = processor
+        self.position = stored.start  # the next offset to read
+        self.committed = stored.committed
+        self.end = -1  # where the reader last found nothing more
+        self._state_topic = state_topic
+        self._interval = interval
+        self._stored = {snapshot.name for snapshot in stored.snapshots}
+        self._changed: set[str] = set()
+        self._sweep: set[str] | None = None  # what the running sweep has yet to write
+        self._swept_at = time.monotonic()
+        self._swept_from = self._floor = -1
+
+    @property
+    def live(self) -> bool:
+        return self.position >= self.committed
+
+    @property
+    def saved(self) -> bool:
+        """A new owner would have nothing to replay."""
+        return self._sweep is None and self._swept_from == self.position
+
+    def take(self, messages: list[Message], out: Transaction) -> None:
+        for start in range(0, len(messages), _CHUNK):
+            chunk = messages[start : start + _CHUNK]
+            offsets = np.fromiter(map(Message.offset, chunk), np.int64, len(chunk))
+            new = int(np.searchsorted(offsets, self.committed))
+            if new:
+                self._changed.update(self.processor.replay(chunk[:new], offsets[:new]))
+            if new < len(chunk):
+                changed = self.processor.process(chunk[new:], offsets[new:], out)
+                self._changed.update(changed)
+                self._claim(changed - self._stored, int(offsets[new]), out)
+            self.position = int(offsets[-1]) + 1
+        # Transaction markers may follow the last message.
+        self.position = max(self.position, self.end)
+
+    def _claim(self, names: set[str], offset: int, out: Transaction) -> None:
+        """Record new names at once: a replay then takes the same trades as the first pass did."""
+        self._stored |= names
+        out.store(self._state_topic, self.place.partition, [Snapshot(n, offset) for n in names])
+
+    def save(self, out: Transaction, *, now: bool = False) -> None:
+        """Write the next few snapshots, if a sweep is running or due."""
+        if not self.live or self.saved:
+            return
+        if self._sweep is None:
+            backlog = max(_MESSAGES_A_SWEEP, _MESSAGES_A_SNAPSHOT * len(self._changed))
+            overdue = time.monotonic() > self._swept_at + self._interval
+            if not (now or overdue or self.position - self._swept_from >= backlog):
+                return
+            self._sweep, self._changed = self._changed, set()
+            self._swept_at, self._swept_from = time.monotonic(), self.position
+            self._floor = self.position
+        names = list(itertools.islice(self._sweep, _SNAPSHOTS_A_TRANSACTION))
+        self._sweep.difference_update(names)
+        self._changed.difference_update(names)
+        snapshots = self.processor.snapshots(names, self.position)
+        out.tally.snapshots += len(snapshots)
+        self._floor = min([self._floor, *(snapshot.offset for snapshot in snapshots)])
+        if not self._sweep:
+            snapshots.append(Snapshot(FLOOR, self._floor))
+            self._sweep = None
+        out.store(self._state_topic, self.place.partition, snapshots)

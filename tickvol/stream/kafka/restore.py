@@ -1,0 +1,123 @@
+"""Reading back what the last owner of a partition committed."""
+
+import logging
+import threading
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+from confluent_kafka import (
+    Consumer,
+    KafkaError,
+    KafkaException,
+    TopicPartition,
+)
+
+from tickvol.errors import StateError
+from tickvol.stream.kafka.cluster import REQUEST_TIMEOUT, Cluster, Place, ServiceError
+from tickvol.stream.kafka.config import ServiceConfig
+from tickvol.stream.kafka.snapshots import FLOOR, Snapshot, Stored
+from tickvol.stream.kafka.topics import Source
+from tickvol.stream.kafka.transaction import claim_producer
+
+log = logging.getLogger("tickvol")
+
+_FROM_THE_END = ("latest", "largest", "end")
+
+
+class Restore:
+    """One attempt to restore some partitions. It runs beside the loop, which goes on polling."""
+
+    def __init__(self, cluster: Cluster, config: ServiceConfig, sources: Mapping[str, Source]):
+        self._cluster = cluster
+        self._config = config
+        self._sources = sources
+        self.cancelled = threading.Event()
+
+    def run(self, places: list[Place]) -> dict[Place, Stored]:
+        # 1. End any transaction that an earlier owner left open, and shut that owner out.
+        with ThreadPoolExecutor(8) as pool:
+            list(pool.map(self._fence, places))
+        with closing(self._cluster.reader(self._config.group, "earliest")) as reader:
+            # 2. Fetch the offsets. The broker holds this back while a transaction may change them.
+            committed = self._committed(reader, places)
+            # 3. Read the state up to its end, which is now past every committed snapshot.
+            snapshots = self._read_state(reader, places)
+            # 4. If the offsets have moved, this instance was frozen and another has taken over.
+            if self.cancelled.is_set() or committed != self._committed(reader, places):
+                raise KafkaException(KafkaError(KafkaError._OUTDATED, "the partitions have moved"))
+        first = self._cluster.first_offsets(places)
+        end = self._cluster.end_offsets(places)
+        return {p: self._plan(p, snapshots[p], committed[p], first[p], end[p]) for p in places}
+
+    def _fence(self, place: Place) -> None:
+        if not self.cancelled.is_set():
+            claim_producer(self._cluster, self._config.group, *place)
+
+    def _committed(self, reader: Consumer, places: list[Place]) -> dict[Place, int]:
+        found = reader.committed([TopicPartition(*place) for place in places], REQUEST_TIMEOUT)
+        for partition in found:
+            if partition.error:
+                raise KafkaException(partition.error)
+        return {Place(p.topic, p.partition): p.offset for p in found}
+
+    def _read_state(self, reader: Consumer, places: list[Place]) -> dict[Place, list[Snapshot]]:
+        homes = {Place(self._sources[p.topic].state_topic, p.partition): p for p in places}
+        first = self._cluster.first_offsets(homes)
+        end = self._cluster.end_offsets(homes)
+        unread = {home for home in homes if first[home] < end[home]}
+        latest: dict[Place, dict[bytes, bytes | None]] = {home: {} for home in homes}
+        reader.assign([home.at(first[home]) for home in unread])
+        while unread and not self.cancelled.is_set():
+            for message in reader.consume(1000, 0.01):
+                error = message.error()
+                if error and error.code() != KafkaError._PARTITION_EOF:
+                    raise KafkaException(error)
+                home = Place.of(message)
+                if not error:
+                    latest[home][message.key() or b""] = message.value()
+                # Markers and compaction leave holes, so the end shows only as a position.
+                elif (message.offset() or 0) >= end[home]:
+                    unread.discard(home)
+        return {place: _snapshots(home, latest[home]) for home, place in homes.items()}
+
+    def _plan(
+        self, place: Place, snapshots: list[Snapshot], committed: int, first: int, end: int
+    ) -> Stored:
+        """Where to read from, given the offsets that the group and the input still have."""
+        group = self._config.group
+        if committed < 0 and not snapshots:
+            late = self._cluster.settings.get("auto.offset.reset") in _FROM_THE_END
+            return Stored(end, end) if late else Stored(first, first)
+        taken = [snapshot.offset for snapshot in snapshots] or [committed]
+        if committed < 0:
+            self._lost(
+                f"group {group} has state for {place}, but its offset expired or was deleted"
+            )
+            committed = max(taken)
+        if committed < max(taken) or committed > end:
+            raise ServiceError(
+                f"group {group} is at offset {committed} of {place}, which ends at {end}, and its "
+                f"state has seen offset {max(taken)}: the offsets were reset, or the topic was "
+                "replaced. To read trades again, start afresh under a new --group."
+            )
+        start = next((s.offset for s in snapshots if s.name == FLOOR), min(taken))
+        if start < first:
+            self._lost(f"offsets {start} to {first - 1} of {place} were deleted by retention")
+        named = [snapshot for snapshot in snapshots if snapshot.name != FLOOR]
+        return Stored(max(start, first), max(committed, first), named)
+
+    def _lost(self, what: str) -> None:
+        if not self._config.accept_loss:
+            raise ServiceError(
+                f"{what}, so forecasts may be missing or repeated. To carry on from the nearest "
+                "trade that is left, start once with --accept-loss."
+            )
+        log.warning("accepting a loss: %s", what)
+
+
+def _snapshots(home: Place, records: dict[bytes, bytes | None]) -> list[Snapshot]:
+    try:
+        return [Snapshot.from_record(k, v) for k, v in records.items() if v is not None]
+    except StateError as error:
+        raise StateError(f"in {home}, {error}") from None

@@ -1,0 +1,133 @@
+"""The topics that the service needs: their names, their creation and their checks."""
+
+import hashlib
+import logging
+import re
+import time
+from dataclasses import dataclass
+
+from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka.admin import ConfigResource, NewTopic, ResourceType
+
+from tickvol.stream.kafka.cluster import LARGEST_MESSAGE, REQUEST_TIMEOUT, Cluster, ServiceError
+
+log = logging.getLogger("tickvol")
+
+_DEFAULT_MESSAGE_LIMIT = 1_000_000
+_STATE = {
+    "cleanup.policy": "compact",
+    # Only closed segments are compacted, and a restore reads all that is not.
+    "segment.bytes": str(64 * 2**20),
+    "segment.ms": "600000",
+}
+
+
+def owned_name(kind: str, group: str, topic: str = "") -> str:
+    """A name that belongs to one group and topic alone.
+
+    The digest keeps apart what the readable part would confuse: group `a.b` on topic `c`, and
+    group `a` on topic `b.c`.
+    """
+    digest = hashlib.sha256(f"{group}\n{topic}".encode()).hexdigest()[:8]
+    parts = (re.sub(r"[^A-Za-z0-9._-]", "-", part)[:100] for part in (group, kind, topic) if part)
+    return ".".join(("tickvol", *parts, digest))
+
+
+@dataclass(frozen=True)
+class Source:
+    """A topic that the service consumes, and the topic that holds the state of its partitions."""
+
+    topic: str
+    partitions: int
+    state_topic: str
+
+    def check_size(self, partitions: int) -> None:
+        if partitions != self.partitions:
+            raise ServiceError(
+                f"topic {self.topic} has {partitions} partitions, but its state in "
+                f"{self.state_topic} has {self.partitions}: symbols have moved away from what "
+                "they learnt. Start afresh under a new --group."
+            )
+
+
+class Topics:
+    """Creates the topics that are missing, and checks the others."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._admin = cluster.admin
+        # librdkafka's embedded cluster has no admin requests: it makes a topic on first use.
+        self._embedded = (cluster.connect().cluster_id or "").startswith("mockCluster")
+
+    def source(self, group: str, topic: str, partitions: int) -> Source:
+        partitions = self.ensure(topic, partitions)
+        state = owned_name("state", group, topic)
+        source = Source(topic, self.ensure(state, partitions, _STATE), state)
+        source.check_size(partitions)
+        policy = self._setting(state, "cleanup.policy") or "compact"
+        if policy != "compact":
+            raise ServiceError(
+                f"state topic {state} has cleanup.policy={policy}, so retention would delete what "
+                "symbols have learnt. Set cleanup.policy=compact on it."
+            )
+        return source
+
+    def output(self, topic: str, partitions: int, largest: int | None = None) -> int:
+        """Make sure of a topic to write to. Gives the size of the largest message that it takes."""
+        self.ensure(topic, partitions, {"max.message.bytes": str(largest)} if largest else {})
+        if "compact" in (self._setting(topic, "cleanup.policy") or ""):
+            if largest:
+                raise ServiceError(
+                    f"topic {topic} is compacted, so it would refuse messages that have no key. "
+                    "Set cleanup.policy=delete on it."
+                )
+            log.warning("topic %s is compacted: it keeps only the latest record of a key", topic)
+        limit = int(self._setting(topic, "max.message.bytes") or _DEFAULT_MESSAGE_LIMIT)
+        return min(limit, int(self._cluster.settings.get("message.max.bytes", LARGEST_MESSAGE)))
+
+    def ensure(self, topic: str, partitions: int, settings: dict[str, str] | None = None) -> int:
+        """Create a topic unless it exists. Gives its number of partitions."""
+        if not self.size(topic):
+            self._create(topic, partitions, settings or {})
+        deadline = time.monotonic() + REQUEST_TIMEOUT
+        while not (size := self.size(topic)):
+            if time.monotonic() > deadline:
+                raise ServiceError(f"topic {topic} did not appear. Create it, and start again.")
+            time.sleep(0.02)
+        return size
+
+    def size(self, topic: str) -> int:
+        """A topic's number of partitions, or 0 if it does not exist."""
+        found = self._admin.list_topics(topic, timeout=REQUEST_TIMEOUT).topics[topic]
+        if found.error and found.error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            raise ServiceError(f"no access to topic {topic}. Grant the ACLs in docs/security.md.")
+        return len(found.partitions)
+
+    def _create(self, topic: str, partitions: int, settings: dict[str, str]) -> None:
+        if self._embedded:
+            creator = self._cluster.producer({"allow.auto.create.topics": True})
+            creator.list_topics(topic, timeout=REQUEST_TIMEOUT)
+            return
+        try:
+            new = NewTopic(topic, partitions, config=settings)
+            self._admin.create_topics([new], request_timeout=3 * REQUEST_TIMEOUT)[topic].result()
+            log.info("created topic %s with %d partitions", topic, partitions)
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:  # another instance won
+                wanted = "".join(f", {key}={value}" for key, value in settings.items())
+                raise ServiceError(
+                    f"cannot create topic {topic}: {error.args[0].str()} Create it yourself, with "
+                    f"{partitions} partitions{wanted}."
+                ) from None
+
+    def _setting(self, topic: str, key: str) -> str | None:
+        if self._embedded:
+            return None
+        resource = ConfigResource(ResourceType.TOPIC, topic)
+        answer = self._admin.describe_configs([resource], request_timeout=REQUEST_TIMEOUT)
+        try:
+            entry = answer[resource].result().get(key)
+        except KafkaException as error:
+            log.warning("cannot check %s of topic %s: %s", key, topic, error.args[0].str())
+            return None
+        return entry.value if entry else None

@@ -1,0 +1,118 @@
+"""The one owner of the commit.
+
+A transaction holds a batch's forecasts, dead letters, snapshots and input offsets. It begins and
+ends between two polls, so a rebalance never finds one open.
+
+Any failure is treated alike, because after some of them (a commit that timed out, a fenced
+producer) nobody here knows whether it took effect. The producer is given up, the service forgets
+every partition, and a restore reads the truth back from Kafka.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from confluent_kafka import KafkaException, Producer, TopicPartition
+
+from tickvol.stream.kafka.cluster import REQUEST_TIMEOUT, Cluster
+from tickvol.stream.kafka.snapshots import Snapshot
+from tickvol.stream.kafka.topics import owned_name
+from tickvol.stream.metrics import Tally
+
+_ANY_PARTITION = -1
+
+
+def claim_producer(cluster: Cluster, group: str, topic: str, partition: int) -> Producer:
+    """Take over a partition's transactional id, which ends any transaction open under it.
+
+    An instance commits under the id of one of its partitions. So ids are stable without a disk or
+    a host name, and whoever inherits the partition clears up after a crash at once.
+    """
+    name = f"{owned_name('writer', group, topic)}.{partition}"
+    producer = cluster.producer({"transactional.id": name, "transaction.timeout.ms": 10_000})
+    producer.init_transactions(REQUEST_TIMEOUT)
+    return producer
+
+
+def send_all(
+    producer: Producer,
+    topic: str,
+    keys: Iterable[bytes],
+    values: Iterable[bytes],
+    partition: int = _ANY_PARTITION,
+) -> None:
+    produce = producer.produce
+    for key, value in zip(keys, values, strict=True):
+        while True:
+            try:
+                produce(topic, value, key, partition)
+                break
+            except BufferError:  # the broker is behind: wait, so that memory stays flat
+                producer.poll(0.01)
+
+
+class Transaction:
+    """Begins with its first message. Every method may raise `KafkaException`: then `abort`."""
+
+    def __init__(self, claim: Callable[[], Producer]) -> None:
+        self.tally = Tally()
+        self._claim = claim
+        self._producer: Producer | None = None
+
+    @property
+    def open(self) -> bool:
+        return self._producer is not None
+
+    def send(
+        self,
+        topic: str,
+        keys: Sequence[bytes],
+        values: Sequence[bytes],
+        partition: int = _ANY_PARTITION,
+    ) -> None:
+        if keys:
+            send_all(self._begin(), topic, keys, values, partition)
+
+    def store(self, topic: str, partition: int, snapshots: list[Snapshot]) -> None:
+        records = [snapshot.to_record() for snapshot in snapshots]
+        self.send(topic, [key for key, _ in records], [value for _, value in records], partition)
+
+    def send_with_headers(
+        self, topic: str, key: bytes | None, value: bytes | None, headers: dict[str, Any]
+    ) -> None:
+        producer = self._begin()
+        while True:
+            try:
+                return producer.produce(topic, value, key, headers=headers)
+            except BufferError:
+                producer.poll(0.01)
+
+    def commit(self, offsets: list[TopicPartition], membership: object) -> None:
+        """`offsets` must not be empty: only by them does the group refuse a member it dropped."""
+        producer = self._begin()
+        # 1. Tie the input offsets to the transaction.
+        _retrying(producer.send_offsets_to_transaction, offsets, membership)
+        # 2. Wait for every message to be stored, and publish them all at once.
+        _retrying(producer.commit_transaction)
+
+    def abort(self) -> None:
+        """Release the readers early if possible. Otherwise the producer's successor does."""
+        if self._producer is not None:
+            with contextlib.suppress(KafkaException):
+                self._producer.abort_transaction(1)
+
+    def _begin(self) -> Producer:
+        if self._producer is None:
+            self._producer = self._claim()
+            self._producer.begin_transaction()
+        return self._producer
+
+
+def _retrying(call: Callable[..., None], *arguments: object) -> None:
+    """Try twice, each time for as long as the transaction may last."""
+    try:
+        call(*arguments)
+    except KafkaException as error:
+        if not error.args[0].retriable():
+            raise
+        call(*arguments)
