@@ -6,6 +6,7 @@ start from raw times and prices, and include standard errors, which `arch` leave
 
 import os
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ def rows() -> Iterator[Row]:
         ticks = model.example().simulate(200_000, seed=0)
         yield compare(
             f"{name} likelihood, per tick",
-            timed(lambda model=model.example(), ticks=ticks: model.filter(ticks), per=len(ticks)),
+            timed(partial(model.example().filter, ticks), per=len(ticks)),
             timed(arch_likelihood(process, ticks), per=len(ticks)),
             peer=peer,
             unit="ns",
@@ -38,7 +39,7 @@ def rows() -> Iterator[Row]:
             yield compare(
                 f"{name} fit, {label} ticks",
                 timed(lambda model=model, t=ticks: model.fit(Ticks(t.times, t.prices))),
-                timed(lambda process=process, ticks=ticks: arch_fit(process, ticks)),
+                timed(partial(arch_fit, process, ticks)),
                 peer=peer,
                 unit="ms",
                 at_most=1 / 3,

@@ -65,9 +65,7 @@ def test_forecasts_agree_with_simulated_futures():
         totals.append(variances[gaps.cumsum() < 10].sum() / 2)
     for horizon, draws in ((None, nexts), (10.0, totals)):
         error = np.std(draws) / len(draws) ** 0.5
-        assert model.forecast(past, horizon).variance == pytest.approx(
-            np.mean(draws), abs=3 * error
-        )
+        assert abs(model.forecast(past, horizon).variance - np.mean(draws)) < 3 * error
 
 
 @pytest.mark.parametrize("step", [0.5, 2.0])

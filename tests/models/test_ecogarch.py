@@ -78,9 +78,7 @@ def test_forecasts_agree_with_simulated_futures(model):
         totals.append(variances[gaps.cumsum() < 4].sum())
     for horizon, draws in ((None, nexts), (4.0, totals)):
         error = np.std(draws) / math.sqrt(len(draws))
-        assert model.forecast(past, horizon).variance == pytest.approx(
-            np.mean(draws), abs=3 * error
-        )
+        assert abs(model.forecast(past, horizon).variance - np.mean(draws)) < 3 * error
 
 
 @pytest.mark.parametrize("law", LAWS, ids=["normal", "t", "nig"])

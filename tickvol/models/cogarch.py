@@ -1,7 +1,7 @@
 """COGARCH(1,1) with leverage (Haug, Klüppelberg, Lindner and Zapp)."""
 
 import math
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,7 +88,7 @@ class Cogarch(Model[Ticks]):
         else:
             gaps = np.full(n * _PIECES, step / _PIECES)
             sums = self._returns(gaps, driver.increments(rng, gaps)).reshape(n, -1).sum(axis=1)
-        return Ticks.from_returns(np.full(n, step), sums)
+        return Ticks.from_returns(np.full(n, step), np.asarray(sums, np.float64))
 
     def filter(self, data: Ticks) -> Filtered:
         variance, _ = self._path(data)
@@ -141,7 +141,7 @@ class Cogarch(Model[Ticks]):
         if method == "sampled":
             return cls._fit_sampled(data, start, bounds)
 
-        def build(x: Floats) -> Self:
+        def build(x: Floats) -> Any:
             # The returns pin down β, φ and ρ per jump, so an error in the rate scales all three.
             return cls._at(x[:4], math.exp(x[4]), scale=math.exp(x[4]) / rate)
 
@@ -163,7 +163,7 @@ class Cogarch(Model[Ticks]):
         if np.ptp(gaps) > 1e-3 * gaps.mean():
             raise InputError("the moment estimator needs equally spaced prices: try method=sampled")
 
-        def build(x: Floats) -> Self:
+        def build(x: Floats) -> Any:
             beta, k, phi, *rate = np.exp(x).tolist()
             return cls(beta=beta, eta=k + phi, phi=phi, rate=rate[0] if rate else None)
 
@@ -185,9 +185,9 @@ class Cogarch(Model[Ticks]):
     def _path(self, data: Ticks) -> tuple[Floats, float]:
         """Each return's variance, and σ²/rate after the last."""
         _, _, gaps, returns = data.changes
-        start = np.divide(self._recursion, self._rate(data))
+        mean, floor, phi, rho = np.divide(self._recursion, self._rate(data)).tolist()
         variance = _decays(self.eta, gaps)
-        return variance, kernels.filter_path(variance, returns, *start.tolist(), variance)
+        return variance, kernels.filter_path(variance, returns, mean, floor, phi, rho, variance)
 
     def _returns(self, gaps: Floats, jumps: Floats) -> Floats:
         kernels.simulate_path(_decays(self.eta, gaps), jumps, *self._recursion)

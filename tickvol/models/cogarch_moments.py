@@ -69,7 +69,7 @@ def estimate(returns: Floats, step: float, lags: int) -> Optimum:
             raise InputError("the returns' tails are too light for COGARCH: try method=sampled")
         phi = p * (math.sqrt(1 + 2 * k * variance * p / (m1 * shape)) - 1)
         rate = [-math.log(still)] if stands_still else []  # Haug's thesis, Proposition 2.4.1
-        return np.log(np.array([p * mean * scale / step, p, phi, *rate]) / step)
+        return np.log([value / step for value in (p * mean * scale / step, p, phi, *rate)])
 
     stands_still = moments[1] > 0
     x, slopes = invert(moments), jacobian(invert, moments)

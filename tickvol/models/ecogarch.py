@@ -1,7 +1,7 @@
 """ECOGARCH(1,1) with compound Poisson jumps (Czado and Haug)."""
 
 import math
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -59,7 +59,7 @@ class Ecogarch(Exponential):
                 data, lambda x: Memory({"a1": math.exp(x[0])}, 1.0), [start], bounds, jumps
             )
 
-        def build(x: Floats) -> Self:
+        def build(x: Floats) -> Any:
             log_a1, theta, gamma, level, log_rate = x.tolist()
             a1, root = math.exp(log_a1), math.exp(log_rate / 2)
             # The returns pin down where X settles, so an error in the rate moves μ by this too.

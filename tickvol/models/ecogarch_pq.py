@@ -91,7 +91,7 @@ def carma_memory(x: Floats, q: int) -> Memory:
 
 
 def nearly_first_order(a1: float, p: int, q: int) -> list[Floats]:
-    """Starting points: the (1,1) fit, with further roots that nearly cancel or are too fast to see."""
+    """Starting points: the (1,1) fit, and more roots that nearly cancel or are very fast."""
     fast = a1 * 30.0 * np.arange(1, q - p + 1)
     return [
         coordinates(np.concatenate([[a1], paired, fast]), ratio * paired)

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -151,7 +151,7 @@ class Exponential(Model[Ticks]):
     @property
     def _impulse(self) -> Floats:
         a, _, weights = self.system
-        return 1.0 * (np.arange(len(weights)) >= len(a) - 1)
+        return np.where(np.arange(len(weights)) >= len(a) - 1, 1.0, 0.0)
 
     def _path(self, data: Ticks) -> Path:
         return self._walk(data.changes.gaps, data.changes.returns.copy(), simulate=False)
@@ -202,7 +202,7 @@ class Exponential(Model[Ticks]):
         rate = quasi.jump_rate(changes)
         shapes = np.log(_SHAPES[jumps])[:, None] if jumps in _SHAPES else np.empty((3, 0))
 
-        def at(x: Floats, rate: float, shift: float = 0.0) -> Self:
+        def at(x: Floats, rate: float, shift: float = 0.0) -> Exponential:
             own, height = memory(x[3 : 3 + len(bounds)])
             theta, gamma = (x[:2] * math.sqrt(rate) / height).tolist()
             shared = {"theta": theta, "gamma": gamma, "mu": x[2] + math.log(rate) + shift}
@@ -221,7 +221,7 @@ class Exponential(Model[Ticks]):
         # The returns pin down the level of log σ², so μ makes up for what the rate does to it.
         low, high = (at(optimum.x, rate * f)._path(data).log_variance.mean() for f in (1, 1.0001))
 
-        def build(x: Floats) -> Self:
+        def build(x: Floats) -> Any:
             return at(x[:-1], math.exp(x[-1]), (low - high) / 0.0001 * (x[-1] - math.log(rate)))
 
         method = "quasi-maximum likelihood" if jumps == "normal" else f"likelihood of {jumps} jumps"
@@ -237,10 +237,10 @@ def _work(system: System) -> Floats:
 
 def _grid(end: float) -> Floats:
     """Times from 0 to `end`, dense enough near 0 for the fastest decay."""
-    return end * np.append(0.0, np.geomspace(1e-9, 1.0, 2000))
+    return np.asarray(end * np.append(0.0, np.geomspace(1e-9, 1.0, 2000)))
 
 
 def _integral(values: Floats, times: Floats) -> Floats:
     """The running trapezoid sum."""
     areas = np.diff(times) * (values[1:] + values[:-1]) / 2
-    return np.cumulative_sum(areas, include_initial=True)
+    return np.append(0.0, areas.cumsum())

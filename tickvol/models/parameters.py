@@ -6,7 +6,8 @@ format's version stands beside each model's parameters, as `format`. Absent, it 
 
 import difflib
 import json
-from collections.abc import Mapping
+import logging
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,7 +15,7 @@ from pydantic import ValidationError
 
 from tickvol.errors import ConfigError
 from tickvol.models.base import Model
-from tickvol.models.registry import lookup
+from tickvol.models.registry import Choice, lookup
 
 FORMAT = 1
 ANY_SYMBOL = "*"
@@ -38,6 +39,8 @@ def load_parameters(path: str | Path) -> Parameters:
         for name, values in _entries(models, f"{path}: {symbol!r}").items():
             where = f"{path}: {symbol!r}, {name!r}"
             entries = _entries(values, where)
+            if entries.get("converged") is False:
+                logging.getLogger("tickvol").warning("%s: this fit did not converge", where)
             try:
                 parameters[symbol][lookup(name).name] = parse_model(name, entries)
             except ConfigError as error:
@@ -48,6 +51,7 @@ def load_parameters(path: str | Path) -> Parameters:
 def parse_model(name: str, values: Mapping[str, Any]) -> Model[Any]:
     """The model `name`, with these parameters."""
     choice, given = lookup(name), dict(values)
+    given.pop("converged", None)
     if (version := given.pop("format", FORMAT)) != FORMAT:
         raise ConfigError(f"format {version!r} is not {FORMAT}: upgrade tickvol, or fit again")
     try:
@@ -60,11 +64,25 @@ def parse_model(name: str, values: Mapping[str, Any]) -> Model[Any]:
     return model
 
 
-def dump_parameters(parameters: Mapping[str, Mapping[str, Model[Any]]]) -> str:
-    document = {
-        symbol: {name: {**_values(model), "format": FORMAT} for name, model in models.items()}
-        for symbol, models in parameters.items()
-    }
+def choose(models: Mapping[str, Model[Any]], choice: Choice) -> Model[Any] | None:
+    """The entry of that name; or else one of that kind and order under another name."""
+    alike = (
+        m for m in models.values() if type(m) is choice.model and choice.order in ((), m.order)
+    )
+    return models.get(choice.name) or next(alike, None)
+
+
+def dump_parameters(
+    parameters: Mapping[str, Mapping[str, Model[Any]]],
+    unconverged: Collection[tuple[str, str]] = (),
+) -> str:
+    """The file's text. The symbols and models in `unconverged` get `"converged": false`."""
+
+    def entry(symbol: str, name: str) -> dict[str, Any]:
+        doubt = {"converged": False} if (symbol, name) in unconverged else {}
+        return _values(parameters[symbol][name]) | doubt | {"format": FORMAT}
+
+    document = {s: {name: entry(s, name) for name in models} for s, models in parameters.items()}
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 

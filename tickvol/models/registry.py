@@ -2,11 +2,17 @@
 
 import difflib
 import importlib
+import inspect
 import re
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, get_origin
+
+from pydantic import TypeAdapter, ValidationError
 
 from tickvol.errors import ConfigError
 from tickvol.models.base import Model, Order
+from tickvol.models.results import Fit
 
 # A name without an order takes the line that has none, or else the model's default order.
 MODELS = {
@@ -56,3 +62,30 @@ def lookup(name: str) -> Choice:
         raise ConfigError(f"{name!r}: an order is at most {MAX_ORDER}")
     module, _, model = MODELS[line].partition(":")
     return Choice(tidy, getattr(importlib.import_module(f"tickvol.models.{module}"), model), order)
+
+
+def estimators(
+    choices: Sequence[Choice], options: Mapping[str, Any]
+) -> dict[str, Callable[[Any], Fit[Model[Any]]]]:
+    """Each model's `fit`, with its order and with those of the options that it takes."""
+    found: dict[str, Callable[[Any], Fit[Model[Any]]]] = {}
+    known: dict[str, Any] = {}
+    for name, model, order in choices:
+        parameters = inspect.signature(model.fit, eval_str=True).parameters.values()
+        own = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
+        given = {key: _option(key, own[key], options[key]) for key in options if key in own}
+        found[name] = partial(model.fit, order=order, **given)
+        known |= own
+    if unknown := [key for key in options if key not in known]:
+        offer = f"choose from {', '.join(known)}" if known else "there are none"
+        raise ConfigError(f"{', '.join(found)} has no option {unknown[0]!r}: {offer}")
+    return found
+
+
+def _option(key: str, annotation: Any, value: Any) -> Any:
+    if get_origin(annotation) is tuple and isinstance(value, str):
+        value = [item for item in value.split(",") if item]
+    try:
+        return TypeAdapter(annotation).validate_python(value)
+    except ValidationError as error:
+        raise ConfigError(f"option {key}: {error.errors()[0]['msg']}") from None

@@ -1,6 +1,7 @@
 """What models give: a filtered path, a prediction, a fit."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
@@ -109,8 +110,9 @@ class Fit(Generic[M]):
 
     def summary(self) -> str:
         order = f"({','.join(map(str, self.model.order))})" if self.model.order else ""
+        name = re.sub(r"\B(?=[A-Z])", "-", type(self.model).__name__.removesuffix("Pq")).lower()
         lines = [
-            f"{type(self.model).__name__}{order} by {self.method}",
+            f"{name}{order} by {self.method}",
             "=" * 78,
             f"{'Observations':<16}{len(self.residuals):>20,}{'':6}{'AIC':<16}{self.aic:>20,.1f}",
             f"{'Log-likelihood':<16}{self.loglikelihood:>20,.1f}{'':6}{'BIC':<16}{self.bic:>20,.1f}",
