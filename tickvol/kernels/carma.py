@@ -63,7 +63,9 @@ def whiten(a: Floats, b: Floats, noise: float, gaps: Floats, track: Track) -> No
 
 
 @kernel
-def smooth(a: Floats, b: Floats, gaps: Floats, track: Track, pulls: Floats, weights: Floats) -> None:
+def smooth(
+    a: Floats, b: Floats, gaps: Floats, track: Track, pulls: Floats, weights: Floats
+) -> None:
     """pulls = V⁻¹y and weights = diag V⁻¹, V being the covariance of the first series y.
 
     The disturbance smoother of Durbin and Koopman, §4.5: r and N gather what later values say.

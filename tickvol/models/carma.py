@@ -1,11 +1,11 @@
-"""Haug's mixed-effect model of absolute returns, with a CARMA(p,q) random effect (thesis, ch. 6)."""
+"""Haug's model of absolute returns: regressors and a CARMA(p,q) random effect (thesis, ch. 6)."""
 
 import dataclasses
 import math
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import PositiveFloat, model_validator
 
 from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats
@@ -13,7 +13,7 @@ from tickvol.models import quasi
 from tickvol.models.base import Model, Order, Seed
 from tickvol.models.data import Ticks
 from tickvol.models.mixed import Family, Regression, fit_by_filter
-from tickvol.models.polynomial import Stable, check_orders
+from tickvol.models.polynomial import Stable, check_orders, from_rates
 from tickvol.models.process import Process, loglikelihood
 from tickvol.models.results import Filtered, Fit, Prediction
 from tickvol.models.variogram import Variogram, fit_by_variogram, sample_variogram
@@ -71,10 +71,10 @@ class Carma(Model[Ticks]):
     def example(cls, order: Order = ()) -> Self:
         p, q = check_orders(*order or (2, 1))
         rates = np.geomspace(0.02, 1.0, 2 * p - 1) if p > 1 else np.array([0.1])
-        a, b = (np.atleast_1d(np.poly(-part))[1:].tolist() for part in (rates[::2], rates[1::2][:q]))
-        sigma = 3e-5 / math.sqrt(Process(a, b[::-1]).variance)
+        a, b = from_rates(rates[::2]), from_rates(rates[1::2][:q])[::-1]
+        sigma = 3e-5 / math.sqrt(Process(a, b).variance)
         effects = {"mu": -9.8, "spread": 0.3, "duration": 0.2, "volume": 0.05}
-        return cls(a=a, b=b[::-1], sigma=sigma, noise=3e-5, rate=2.0, **effects)
+        return cls(a=a, b=b, sigma=sigma, noise=3e-5, rate=2.0, **effects)
 
     @property
     def order(self) -> Order:
@@ -207,7 +207,7 @@ class Carma(Model[Ticks]):
                     f"{'size' if name == 'volume' else 'bid and ask'}: fit it again on them"
                 )
             exponent += effect * regressors[name]
-        return np.exp(exponent)
+        return np.asarray(np.exp(exponent))
 
 
 def _regressors(data: Ticks, *, through_last: bool = False) -> dict[str, Floats]:

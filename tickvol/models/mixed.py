@@ -13,10 +13,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats
 from tickvol.models.optimise import Optimum, Slope, ascend
-from tickvol.models.polynomial import check_orders, from_routh, to_routh
+from tickvol.models.polynomial import check_orders, from_rates, from_routh, to_routh
 from tickvol.models.process import Process, loglikelihood
 
 Link: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]  # β -> mean (n,), ∂mean/∂β (k, n)
@@ -77,24 +76,21 @@ class Family:
 
     def __post_init__(self) -> None:
         check_orders(self.p, self.q)
-        if not self.gaps.sum() > 0:
-            raise InputError("no time passes between the observations: check the time column")
-        if not self.scale > 0:
-            raise InputError("the values never vary, so there is nothing to fit")
 
     def process(self, x: Floats) -> Process:
         a, b = self.polynomials(x[: self.p + self.q])
         deviation, *noise = (self.scale * np.exp(x[self.p + self.q :])).tolist()
-        unit = Process(tuple(a.tolist()), tuple(b.tolist()))
+        unit = Process(a, b)
         sigma = deviation / math.sqrt(unit.variance)
         return dataclasses.replace(unit, sigma=sigma, noise=sum(noise, 0.0))
 
-    def polynomials(self, x: Floats) -> tuple[Floats, Floats]:
-        return from_routh(np.exp(x[: self.p])), from_routh(np.exp(x[self.p :]))[::-1]
+    def polynomials(self, x: Floats) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        a, b = (tuple(from_routh(np.exp(part)).tolist()) for part in np.split(x, [self.p]))
+        return a, b[::-1]
 
     def locate(self, poles: Floats, zeros: Floats) -> Floats:
         """The coordinates of a(z) = ∏(z + pole) and b(z) = ∏(z + zero)."""
-        parts = [to_routh(np.poly(-rates)[1:]) for rates in (poles, zeros) if len(rates)]
+        parts = [to_routh(from_rates(rates)) for rates in (poles, zeros)]
         return np.log(np.concatenate(parts))
 
     @property
@@ -153,7 +149,7 @@ def best(optima: list[Optimum]) -> Optimum:
 def outer_by_blocks(scores: Floats) -> Floats:
     """The covariance of the sum of the scores (k, n), though neighbours are correlated."""
     sums = np.array([block.sum(axis=1) for block in np.array_split(scores, BLOCKS, axis=1)])
-    return sums.T @ sums
+    return np.asarray(sums.T @ sums)
 
 
 def _slope(

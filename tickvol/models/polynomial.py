@@ -23,6 +23,11 @@ def roots(a: ArrayLike) -> np.ndarray:
     return np.sort(np.roots(np.append(1.0, a)))[::-1]
 
 
+def from_rates(rates: ArrayLike) -> tuple[float, ...]:
+    """(a₁, …, a_p) of ∏(z + rate)."""
+    return tuple(np.atleast_1d(np.poly(np.negative(rates)))[1:].tolist())
+
+
 def to_routh(a: ArrayLike) -> Floats:
     """Routh's coordinates, which are all positive exactly when a(z) is stable.
 

@@ -1,7 +1,6 @@
 """A centred CARMA process seen through white noise: the linear algebra of every CARMA model."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +15,7 @@ from tickvol.models.levy import Driver
 from tickvol.models.polynomial import roots, stationary_covariance, transitions
 
 # Rounding leaves an exactly observed state with a variance of this size, and of either sign.
-_LEAST_NOISE = 1e-14
+LEAST_NOISE = 1e-14
 _SUBSTEP = 0.05  # of the fastest root's time constant: moments are then right to 0.05%
 _MOST_SUBSTEPS = 1000
 
@@ -29,8 +28,8 @@ class Process:
     A gap is the time since the value before; the first gap is ignored.
     """
 
-    a: Sequence[float]
-    b: Sequence[float] = ()
+    a: tuple[float, ...]
+    b: tuple[float, ...] = ()
     sigma: float = 1.0
     noise: float = 0.0
 
@@ -109,7 +108,8 @@ class Process:
             covariance = self.stationary - moves @ self.stationary @ moves.mT
             sizes, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
             factors = scale[:, None] * axes * np.sqrt(np.maximum(sizes, 0.0))[:, None]
-            return np.matvec(factors[which], rng.standard_normal((len(gaps), len(scale))))
+            draws = rng.standard_normal((len(gaps), len(scale)))
+            return np.asarray(np.matvec(factors[which], draws))
         longest = np.max(gaps, initial=0.0) * np.abs(roots(self.a)).max()
         substeps = min(math.floor(longest / _SUBSTEP) + 1, _MOST_SUBSTEPS)
         shocks = np.zeros((len(gaps), len(self.a)))
@@ -120,7 +120,7 @@ class Process:
 
     @cached_property
     def _system(self) -> tuple[Floats, Floats, float]:
-        noise = max(self.noise**2, _LEAST_NOISE * self.variance)
+        noise = max(self.noise**2, LEAST_NOISE * self.variance)
         return np.array(self.a, float), self.loading, float(noise)
 
     def _moved(self, times: ArrayLike) -> Floats:

@@ -1,0 +1,70 @@
+"""Yang's estimators for closely spaced values of D^pY + a₁D^(p−1)Y + … + a_pY + c = σDW (ch. 2).
+
+Were Y seen continuously, the likelihood would be quadratic in θ = (a₁, …, a_p, c), with its
+maximum at θ = −(∫ xxᵀ dt)⁻¹ ∫ x dD^(p−1)Y for x = (D^(p−1)Y, …, Y, 1). Sums stand for the
+integrals, and divided differences for the derivatives. The bias is of the order of a₁·spacing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tickvol.kernels.arrays import Floats, Ints
+
+
+class Integrals(NamedTuple):
+    """Leading axes, if any, run over parts of the sample."""
+
+    information: Floats  # ∫ xxᵀ dt, (…, k, k)
+    response: Floats  # ∫ x dD^(p−1)Y, (…, k)
+
+    def estimate(self) -> tuple[Floats, Floats, Floats]:
+        """θ; its covariance over σ²; and the log-likelihood that it gains over θ = 0, times σ²."""
+        scale = np.sqrt(np.diagonal(self.information, 0, -2, -1)) + 1e-300
+        scales = scale[..., None] * scale[..., None, :] + 1e-300
+        inverse = np.linalg.pinv(self.information / scales, hermitian=True) / scales
+        theta = -np.matvec(inverse, self.response)
+        return theta, inverse, -np.vecdot(theta, self.response) / 2
+
+
+class Differences:
+    """A series' derivatives up to order p − 1, and the increments of the last."""
+
+    def __init__(self, times: Floats, values: Floats, p: int) -> None:
+        derivatives = [values]
+        for k in range(1, p):
+            derivatives.append(k * np.diff(derivatives[-1]) / (times[k:] - times[:-k]))
+        self._increments = np.diff(derivatives[-1])
+        self._spans = (times[p:] - times[:-p]) / p
+        self._p, self.count = p, len(values) - 2 * p + 1
+        self._x = [row[: self.count] for row in derivatives[::-1]] + [np.ones(self.count)]
+
+    def integrals(self, part: Ints | None = None, parts: int = 1) -> Integrals:
+        """Over the whole sample, or over each of its parts; `part` numbers the first `count`."""
+
+        def total(left: Floats, right: Floats) -> Floats:
+            sums = left @ right if part is None else np.bincount(part, left * right, parts)
+            return np.asarray(sums, float)
+
+        # The k-th derivative looks k values ahead, so it meets only the increments after those.
+        reach = [*range(self._p - 1, -1, -1), 0]
+        later = [self._increments[k : k + self.count] for k in reach]
+        weighted = [row * self._spans[: self.count] for row in self._x]
+        information = [[total(left, right) for right in self._x] for left in weighted]
+        return Integrals(np.transpose(information), np.transpose([*map(total, self._x, later)]))
+
+    def sigma(self) -> tuple[float, float]:
+        """σ from the quadratic variation (Yang's (2.31)), and its standard error.
+
+        A p-th difference weighs dW by a B-spline, which shrinks its square (to 2/3 for p = 2)
+        and ties it to its neighbours.
+        """
+        from scipy.interpolate import BSpline
+
+        p = self._p
+        overlaps = BSpline.basis_element(np.arange(-p, p + 1.0))(np.arange(1.0 - p, p))
+        squares, time = self._increments @ self._increments, self._spans.sum()
+        sigma = math.sqrt(squares / time / overlaps.max())
+        count = time**2 / (self._spans @ self._spans) * overlaps.max() ** 2 / (overlaps @ overlaps)
+        return sigma, sigma / math.sqrt(2 * count)
