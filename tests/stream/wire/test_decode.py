@@ -87,6 +87,33 @@ def test_the_readable_trades_of_a_list_are_kept():
     assert reject.detail.startswith("2 of 4 trades")
 
 
+def test_a_list_of_mostly_nonsense_is_rejected_whole():
+    decoded = decode(b"[%s%s]" % (native(), b",0" * 500_000))
+    assert (len(decoded.trades), len(decoded.rejects)) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("limit", "at_it", "past_it", "reason"),
+    [
+        ({"max_message_bytes": len(native())}, native(), native() + b" ", "too_large"),
+        ({"max_symbol_length": 3}, native(), native(symbol="IBMX"), "bad_symbol"),
+        (
+            {"max_symbol_length": 3},
+            native(symbol="日本株"),
+            native(symbol="日本株式"),
+            "bad_symbol",
+        ),
+        ({"max_depth": 3}, native(a=[[], []], b='\\"[[[{'), native(a="\\", b=[[[]]]), "too_deep"),
+    ],
+)
+def test_each_limit_is_exact(limit, at_it, past_it, reason):
+    decoded = decode(at_it, past_it, **limit)
+    assert decoded.message.tolist() == [0]
+    [reject] = decoded.rejects
+    assert reject.reason == reason
+    assert next(iter(limit)) in reject.detail
+
+
 def test_heartbeats_and_tombstones_are_skipped():
     decoded = decode(None, b"pong", [], {"type": "heartbeat"}, {"event": "subscribed"}, native())
     assert (decoded.skipped, basics(decoded), decoded.message.tolist()) == (5, [IBM], [5])

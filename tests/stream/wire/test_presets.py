@@ -26,10 +26,13 @@ def test_a_captured_feed(preset, real_data):
 @pytest.mark.realdata
 @pytest.mark.parametrize("preset", [None, *FEEDS])
 def test_the_wrong_preset_misreads_nothing(preset, real_data):
-    for name, feed in FEEDS.items():
-        found = decode(*feed.messages(real_data), preset=preset).trades
-        if name != preset and len(found):
-            assert rows(found, "ts_ns", "price", "size") == feed.trades(real_data)
+    """It may find no trades, or no sizes; what it does find is right."""
+    for feed in FEEDS.values():
+        found = rows(
+            decode(*feed.messages(real_data), preset=preset).trades, "ts_ns", "price", "size"
+        )
+        right = feed.trades(real_data)
+        assert found in ([], right, [(*trade[:3], None) for trade in right])
 
 
 @pytest.mark.parametrize("preset", FEEDS)

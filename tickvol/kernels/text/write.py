@@ -6,7 +6,7 @@ a step may scribble past its end, and every buffer has `PADDING` spare bytes.
 
 import numpy as np
 
-from tickvol.kernels.arrays import Bools, Bytes, Floats, Ints
+from tickvol.kernels.arrays import Bools, Bytes, Floats, Ints, Row, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.text.decimals import shortest_decimal
 from tickvol.kernels.text.words import U, Word, leading_zeros, load, store
@@ -25,9 +25,22 @@ PIECES = (
 )
 _SYMBOL, _TIME, _PRICE, _SEQ, _STATUS, _VALUES = 0, 1, 2, 3, 4, len(PIECES)
 
-_ZEROS = U(int.from_bytes(b"00000000"))
+_ZEROS, _FRACTION = (U(int.from_bytes(text, "little")) for text in (b"00000000", b"0.000000"))
 _TENS = np.array([10**power for power in range(20)], U)
 _QUOTE, _BACKSLASH, _MINUS, _POINT, _ZERO, _E, _CLOSE, _NEWLINE = b'"\\-.0e}\n'
+
+DECIMAL = np.dtype(
+    [
+        ("negative", "i8"),
+        ("digits", "u8"),  # the value is digits × 10^power
+        ("power", "i8"),
+        ("first", "u8"),  # seventeen digits as text: one, eight and eight
+        ("middle", "u8"),
+        ("last", "u8"),
+        ("count", "i8"),  # how many stand before the trailing zeros
+        ("point", "i8"),  # how many stand before the decimal point
+    ]
+)
 
 
 @step
@@ -66,49 +79,60 @@ def _integer(out: Bytes, at: int, number: int) -> int:
 
 
 @step
-def _significant(out: Bytes, at: int, digits: Word) -> int:
-    """Write seventeen digits, and count those before the trailing zeros."""
-    head = digits // U(10**8)
-    middle, last = _eight_digits(head % U(10**8)), _eight_digits(digits % U(10**8))
-    out[at] = U(_ZERO) + head // U(10**8)
-    store(out, at + 1, middle | _ZEROS)
-    store(out, at + 9, last | _ZEROS)
-    return int(17 - (leading_zeros(last) >> 3) if last else 9 - (leading_zeros(middle) >> 3))
+def _convert(decimal: Row, value: float) -> None:
+    bits = np.float64(value).view(np.uint64)
+    decimal.negative = bits >> U(63)
+    digits, power = shortest_decimal(bits & U(2**63 - 1)) if value != 0 else (U(0), 0)
+    decimal.digits, decimal.power = digits, power
 
 
 @step
-def _float(out: Bytes, at: int, value: float) -> int:
-    bits = np.float64(value).view(np.uint64)
-    out[at] = _MINUS
-    at += int(np.int64(bits >> U(63)))
-    store(out, at, _ZEROS)
-    out[at + 1] = _POINT
-    if value == 0:
-        return at + 3
-    digits, power = shortest_decimal(bits & U(2**63 - 1))
-    length = _count_digits(digits)
-    point = length + power  # how many digits stand before the decimal point
+def _spell(decimal: Row) -> None:
+    length = _count_digits(decimal.digits)
+    digits = decimal.digits * _TENS[U(17 - length)]
+    head = digits // U(10**8)
+    middle, last = _eight_digits(head % U(10**8)), _eight_digits(digits % U(10**8))
+    decimal.first, decimal.middle, decimal.last = (
+        head // U(10**8) | _ZEROS,
+        middle | _ZEROS,
+        last | _ZEROS,
+    )
+    decimal.count = 17 - (leading_zeros(last) >> 3) if last else 9 - (leading_zeros(middle) >> 3)
+    decimal.point = length + decimal.power
+
+
+@step
+def _float(out: Bytes, at: int, decimal: Row) -> int:
+    out[U(at)] = _MINUS
+    at += int(decimal.negative)
+    point, count = int(decimal.point), int(decimal.count)
     small = -5 < point <= 0
     start = at + 2 - point if small else at + 1
-    count = _significant(out, start, digits * _TENS[17 - length])
+    store(out, at, _FRACTION)
+    store(out, start, decimal.first)
+    store(out, start + 1, decimal.middle)
+    store(out, start + 9, decimal.last)
     if small:
         return start + count
     plain = 0 < point <= 16
     whole = point if plain else 1
-    place = at
-    while place < at + whole:
-        out[place], out[place + 1] = out[place + 1], _POINT
-        place += 1
+    out[U(at)] = decimal.first
+    for place in range(1, whole):
+        out[U(at + place)] = (decimal.middle if place < 9 else decimal.last) >> U(
+            (place - 1) % 8 * 8
+        )
+    out[U(at + whole)] = _POINT
     if plain:
         return start + max(count, whole + 1)
     at += count + (count > 1)
-    out[at] = _E
+    out[U(at)] = _E
     return _integer(out, at + 1, point - 1)
 
 
 @step
 def _piece(out: Bytes, at: int, pieces: Bytes, edges: Ints, number: int) -> int:
-    start, length = edges[number], edges[number + 1] - edges[number]
+    start = edges[U(number)]
+    length = edges[U(number + 1)] - start
     store(out, at, load(pieces, start))
     store(out, at + 8, load(pieces, start + 8))
     done = 16
@@ -129,11 +153,17 @@ def write_records(
     pieces: Bytes,
     edges: Ints,  # piece i is pieces[edges[i]:edges[i + 1]]
     newline: bool,
+    decimals: Rows,  # room to work in: a `DECIMAL` for each value, and one for the price
     out: Bytes,
     lengths: Ints,
-) -> int:
-    at, read = 0, 1
+) -> None:
+    at, read, fields = 0, 1, values.shape[1]
     for row in range(len(seq)):
+        # Three short loops, since the processor then works on several numbers at once.
+        for field in range(fields + 1):
+            _convert(decimals[field], values[row, field] if field < fields else price[row])
+        for field in range(fields + 1):
+            _spell(decimals[field])
         start = at
         at = _piece(out, at, pieces, edges, _SYMBOL)
         quotes, escaped = 0, False
@@ -144,12 +174,11 @@ def write_records(
             at, read = at + 1, read + 1
         read += 1
         at = _integer(out, _piece(out, at, pieces, edges, _TIME), ts_ns[row])
-        at = _float(out, _piece(out, at, pieces, edges, _PRICE), price[row])
+        at = _float(out, _piece(out, at, pieces, edges, _PRICE), decimals[fields])
         at = _integer(out, _piece(out, at, pieces, edges, _SEQ), seq[row])
         at = _piece(out, at, pieces, edges, _STATUS + ready[row])
-        for field in range(values.shape[1]):
-            at = _float(out, _piece(out, at, pieces, edges, _VALUES + field), values[row, field])
+        for field in range(fields):
+            at = _float(out, _piece(out, at, pieces, edges, _VALUES + field), decimals[field])
         out[at], out[at + 1] = _CLOSE, _NEWLINE
         at += 1 + newline
         lengths[row] = at - start
-    return at

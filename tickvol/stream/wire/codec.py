@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from tickvol.engine.config import EngineConfig
+from tickvol.engine.engine import Engine
 from tickvol.engine.forecasts import Forecasts
 from tickvol.engine.trades import SymbolTable
 from tickvol.errors import ConfigError
@@ -34,6 +35,12 @@ def encoder(wire: WireConfig, config: EngineConfig, topic: str) -> ForecastEncod
         from tickvol.stream.wire.avro import AvroEncoder
         from tickvol.stream.wire.registry import Registry
     return AvroEncoder(Registry(wire), config, topic)
+
+
+def warm_up(config: EngineConfig) -> None:
+    """Compile or load every kernel between a message and its forecast."""
+    values = [b'{"symbol":"A","ts_ns":%d,"price":%d}' % (n, n) for n in (1, 2)]
+    Encoder(config).encode(Engine(config).process(Decoder().decode(values).trades))
 
 
 @contextmanager

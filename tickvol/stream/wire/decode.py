@@ -20,6 +20,7 @@ from tickvol.stream.wire.parse import parse_json
 from tickvol.stream.wire.scanner import Scanner, suits
 
 _MOST_SYMBOLS = 250_000  # then the table starts afresh, so a flood of names cannot fill memory
+_MOST_FAULTS = 100  # in one message; then it is no list of trades, and is not worth more time
 _TYPES = (np.int64, np.float64, np.float64, np.float64, np.float64, np.uint64, np.uint8)
 
 
@@ -99,16 +100,20 @@ class Decoder:
             trades = self._layout.trades(message)
         except Unreadable as fault:
             return [], (fault.reason, str(fault))
-        rows, first_fault = [], None
+        rows, faults = [], []
         for trade in trades:
             try:
                 rows.append(self._layout.read(trade, message, envelope))
             except Unreadable as fault:
-                first_fault = first_fault or (fault.reason, str(fault))
-        if first_fault and len(trades) > 1:
-            share = f"{len(trades) - len(rows)} of {len(trades)} trades unread"
-            first_fault = (first_fault[0], f"{share}; the first: {first_fault[1]}")
-        return rows, first_fault
+                faults.append((fault.reason, str(fault)))
+                if len(faults) == _MOST_FAULTS:
+                    rows.clear()
+                    break
+        if not faults or len(trades) == 1:
+            return rows, (faults[0] if faults else None)
+        reason, detail = faults[0]
+        share = f"{len(trades) - len(rows)} of {len(trades)} trades unread"
+        return rows, (reason, f"{share}; the first: {detail}")
 
     def _columns(self, rows: list[Row]) -> Trades:
         names, *columns = zip(*rows, strict=True) if rows else [()] * len(Row._fields)

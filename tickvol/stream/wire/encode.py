@@ -1,6 +1,6 @@
 """Forecasts and trades as JSON, keyed by symbol. Every float reads back as the same bits."""
 
-import io
+import mmap
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,34 +20,41 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Encoder:
+    """It writes into one buffer again and again, so it is for one thread at a time."""
+
     def __init__(self, config: EngineConfig) -> None:
         pieces = [*write.PIECES, *(f',"{field}":' for field in config.fields)]
         self._pieces = np.frombuffer("".join(pieces).encode() + bytes(write.PADDING), np.uint8)
         self._edges = np.cumsum([0, *map(len, pieces)])
         self._longest_record = len(self._pieces) + len(pieces) * write.LONGEST_NUMBER
         self._fields = config.fields
+        self._decimals = np.empty(len(config.fields) + 1, write.DECIMAL)
+        self._buffer = mmap.mmap(-1, 1)  # its `read` is the quickest way to cut out bytes
 
     def encode(self, forecasts: Forecasts) -> Encoded:
         symbols = symbols_of(forecasts)
-        text, lengths = self._write(forecasts, symbols, newline=False)
-        return list(map(str.encode, symbols)), list(map(io.BytesIO(text).read, lengths.tolist()))
+        lengths = self._write(forecasts, symbols, newline=False)
+        return list(map(str.encode, symbols)), list(map(self._buffer.read, lengths.tolist()))
 
     def lines(self, forecasts: Forecasts) -> bytes:
         """The same records as JSON Lines."""
-        return self._write(forecasts, symbols_of(forecasts), newline=True)[0]
+        lengths = self._write(forecasts, symbols_of(forecasts), newline=True)
+        return self._buffer.read(int(lengths.sum()))
 
-    def _write(self, forecasts: Forecasts, symbols: list[str], newline: bool) -> tuple[bytes, Ints]:
+    def _write(self, forecasts: Forecasts, symbols: list[str], newline: bool) -> Ints:
+        """Fill the buffer, and give each record's length."""
         if forecasts.fields != self._fields:
             raise ValueError("these forecasts come from another configuration")
         names = np.frombuffer(_encode(symbols), np.uint8)
-        out = np.empty(len(names) + len(forecasts) * self._longest_record, np.uint8)
-        lengths = np.empty(len(forecasts), np.int64)
+        if len(self._buffer) < (size := len(names) + len(forecasts) * self._longest_record):
+            self._buffer = mmap.mmap(-1, 2 * size, access=mmap.ACCESS_COPY)
+        self._buffer.seek(0)
+        out, lengths = np.frombuffer(self._buffer, np.uint8), np.empty(len(forecasts), np.int64)
         trades, rows = forecasts.trades, forecasts.trade
         columns = (trades.ts_ns[rows], trades.price[rows], forecasts.seq, forecasts.ready)
-        end = write.write_records(
-            names, *columns, forecasts.values, self._pieces, self._edges, newline, out, lengths
-        )
-        return out[:end].tobytes(), lengths
+        text = (self._pieces, self._edges, newline)
+        write.write_records(names, *columns, forecasts.values, *text, self._decimals, out, lengths)
+        return lengths
 
 
 def symbols_of(forecasts: Forecasts) -> list[str]:
