@@ -1,0 +1,113 @@
+"""librdkafka's embedded broker, the service on it, a feed into it and a reader of its output."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from typing import Any, Self
+
+import msgspec
+from confluent_kafka import OFFSET_BEGINNING, Producer
+
+from tickvol.engine.trades import Trades
+from tickvol.stream.kafka.cluster import Cluster, Place
+from tickvol.stream.kafka.replay import replay
+from tickvol.stream.kafka.service import Service
+from tickvol.stream.kafka.topics import Topics
+
+Record = dict[str, Any]
+
+_SLICE = 0.05  # seconds of the feed sent at a time
+_MOST_AHEAD = 4000  # trades; the embedded broker keeps only a few megabytes of a partition
+
+
+class Stage:
+    """Runs inside a `with` block. `service_at` makes the service, given the broker's address."""
+
+    def __init__(
+        self, service_at: Callable[[str], Service], batches: Iterable[Trades], rate: float
+    ) -> None:
+        self.sent = 0
+        self.read = 0
+        self._service_at = service_at
+        self._batches = batches
+        self._rate = rate
+        self._stopping = threading.Event()
+
+    def __enter__(self) -> Self:
+        # The broker lives as long as the client that started it.
+        self._host = Producer({"test.mock.num.brokers": 1, "logger": logging.Logger("mock")})
+        (broker,) = self._host.list_topics(timeout=30).brokers.values()
+        self.service = self._service_at(f"{broker.host}:{broker.port}")
+        config = self.service.config
+        cluster = Cluster(config)
+        with ExitStack() as stack:
+            self._reader = stack.enter_context(closing(cluster.reader("demo", "earliest")))
+            partitions = range(Topics(cluster).ensure(config.output, config.partitions))
+            self._reader.assign([Place(config.output, p).at(OFFSET_BEGINNING) for p in partitions])
+            threads = stack.enter_context(ThreadPoolExecutor())
+            stack.callback(self.service.stop)
+            stack.callback(self._stopping.set)
+            self._serving = threads.submit(self.service.run)
+            feed = (self._paced(), config, config.input[0], math.inf, self._stopping)
+            self._feeding = threads.submit(replay, *feed)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def poll(self, seconds: float) -> list[Record]:
+        """The records published in this time. A failure of the feed or the service is raised."""
+        for job in (self._feeding, self._serving):
+            if job.done():
+                job.result()
+        messages = self._reader.consume(100_000, seconds)
+        values = [message.value() or b"" for message in messages if not message.error()]
+        self.read += len(values)
+        return list(map(msgspec.json.decode, values))
+
+    @property
+    def finished(self) -> bool:
+        """The feed has ended, and all that followed from it has been read."""
+        counts = self.counts()
+        served = self._feeding.done() and counts["messages"] >= self.sent
+        return served and self.read >= self.counts()["forecasts"]
+
+    def counts(self) -> dict[str, float]:
+        """Some of the service's counters."""
+        names = {
+            f"tickvol_{name}_total": name for name in ("messages", "forecasts", "dead_letters")
+        }
+        return {names[sample.name]: sample.value for sample in self._samples(names)}
+
+    def coverage(self) -> dict[tuple[str, str, float], float]:
+        """The service's own gauge, by symbol, target and level."""
+        samples = self._samples(["tickvol_symbol_coverage_ratio"])
+        return {
+            (s.labels["symbol"], s.labels["target"], float(s.labels["level"])): s.value
+            for s in samples
+        }
+
+    def _samples(self, names: Iterable[str]) -> list[Any]:
+        wanted = set(names)
+        families = self.service.metrics.registry.collect()
+        return [sample for family in families for sample in family.samples if sample.name in wanted]
+
+    def _paced(self) -> Iterator[Trades]:
+        size, due = math.ceil(self._rate * _SLICE), time.monotonic()
+        for batch in self._batches:
+            for start in range(0, len(batch), size):
+                while self._must_wait(due):
+                    if self._stopping.wait(_SLICE / 2):
+                        return
+                trades = batch[start : start + size]
+                due = max(due, time.monotonic() - _SLICE) + len(trades) / self._rate
+                self.sent += len(trades)
+                yield trades
+
+    def _must_wait(self, due: float) -> bool:
+        return time.monotonic() < due or self.sent > self.counts()["messages"] + _MOST_AHEAD
