@@ -47,7 +47,7 @@ class FaultyProducer(Producer):
         self.reach("begun")
 
     def produce(self, topic, value, *rest, **options):
-        self.sender.produce(topic, value, *rest, **options)
+        (super() if ".state." in topic else self.sender).produce(topic, value, *rest, **options)
         if armed:
             self.reach("snapshot-sent" if ".state." in topic else "half-sent")
 

@@ -1,0 +1,46 @@
+"""A long round of random faults on a broker of its own: `python -m tests.chaos [FAULTS [SEED]]`."""
+
+import os
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+from tests.support.broker import Broker
+from tests.support.chaos import Chaos, real_trades
+
+WEIGHTS = {
+    "kill": 4,
+    "crash": 6,
+    "fail": 4,
+    "join": 3,
+    "leave": 3,
+    "freeze": 4,
+    "restart_broker": 1,
+}
+
+
+def possible(fault, instances):
+    return instances > 1 if fault in ("leave", "freeze") else fault != "join" or instances < 3
+
+
+def main(faults=100, seed=1):
+    if not (folder := os.environ.get("TICKVOL_TEST_DATA")):
+        sys.exit("set TICKVOL_TEST_DATA to the folder that holds ticks/")
+    trades, struck, start = real_trades(Path(folder), None), Counter(), time.monotonic()
+    with Broker() as broker, Chaos(broker.address, trades, seed, rate=500, broker=broker) as chaos:
+        chaos.begin(instances=2)
+        for number in range(1, faults + 1):
+            choices = [fault for fault in WEIGHTS if possible(fault, len(chaos.instances))]
+            (fault,) = chaos.random.choices(choices, [WEIGHTS[fault] for fault in choices])
+            print(f"{number:4} at {time.monotonic() - start:4.0f} s: {fault}", flush=True)
+            getattr(chaos, fault)()
+            struck[fault] += 1
+        differences = chaos.differences()
+    print(f"{faults} faults: {dict(struck)}")
+    print(f"{chaos.feed.sent:,} trades, {chaos.records:,} forecasts and dead letters")
+    sys.exit(f"FAILED: {differences}" if differences else print("Equal to the file run."))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,104 @@
+"""Whatever fails, a read_committed consumer sees the file run. `make chaos` runs a long round."""
+
+import time
+
+import pytest
+
+from tests.support.broker import IMPATIENT
+from tests.support.chaos import Chaos, real_trades
+from tests.support.faulty import STEPS
+from tests.support.kafka import create_topic, end_offsets, private_broker, read_committed
+from tests.support.service import Deployment, file_run, get, metric, wait_until
+
+pytestmark = [pytest.mark.kafka, pytest.mark.realdata]
+
+
+@pytest.fixture(scope="module")
+def trades(real_data):
+    return real_trades(real_data, 40_000)
+
+
+@pytest.fixture(scope="module")
+def broker():
+    with private_broker(IMPATIENT) as broker:
+        yield broker
+
+
+def test_kill_at_random_moments_and_a_crash_at_each_step(brokers, trades):
+    with Chaos(brokers, trades, seed=1) as chaos:
+        chaos.begin()
+        for step in STEPS:
+            chaos.crash(step)
+        chaos.kill()
+        chaos.kill()
+        assert not chaos.differences()
+
+
+def test_an_error_at_each_step_and_aborted_work_is_not_counted(brokers, trades):
+    with Chaos(brokers, trades, seed=2) as chaos:
+        chaos.begin()
+        for step in STEPS[:-1]:
+            chaos.fail(step)
+        expected = sum(map(len, file_run(chaos.feed.finish()).values()))
+        url = chaos.instances[0].url
+        wait_until(lambda: metric(url, "tickvol_forecasts_total") >= expected)
+        assert metric(url, "tickvol_forecasts_total") == expected
+        assert not chaos.differences()
+
+
+def test_instances_join_freeze_and_leave(brokers, trades):
+    with Chaos(brokers, trades, seed=3) as chaos:
+        chaos.begin()
+        chaos.join()
+        chaos.freeze("all-sent")
+        chaos.freeze("offsets-sent")
+        chaos.fail("committed")
+        chaos.join()
+        chaos.leave()
+        chaos.leave()
+        assert not chaos.differences()
+
+
+@pytest.mark.parametrize("sabotage", ["no-transactions", "no-rollback"])
+def test_the_check_fails_without_a_safeguard(brokers, trades, sabotage):
+    with Chaos(brokers, trades, seed=4, sabotage=sabotage) as chaos:
+        chaos.begin()
+        for _ in range(3):
+            chaos.fail("all-sent")
+        assert ("extra" if sabotage == "no-transactions" else "missing") in chaos.differences()
+
+
+def test_a_broker_restart_shows_as_unready_but_alive(broker, trades):
+    with Chaos(broker.address, trades, seed=5) as chaos:
+        chaos.begin()
+        (instance,) = chaos.instances
+        broker.stop()
+        wait_until(lambda: not instance.ready())
+        assert get(f"{instance.url}/healthz")[0] == 200
+        assert metric(instance.url, "tickvol_ready") == 0
+        broker.start()
+        chaos.settle()
+        assert not chaos.differences()
+
+
+def test_a_restore_from_a_compacted_topic(broker, trades):
+    deployment = Deployment(broker.address, 1, snapshot_interval=0.05)
+    eager = {"segment.ms": "200", "min.cleanable.dirty.ratio": "0", "delete.retention.ms": "0"}
+    create_topic(broker.address, deployment.state, 1, {"cleanup.policy": "compact", **eager})
+    sent = 0
+
+    def compacted():
+        nonlocal sent
+        deployment.send(trades[sent : (sent := sent + 200)])
+        time.sleep(0.1)
+        kept = read_committed(broker.address, deployment.state)
+        return len(kept) < end_offsets(broker.address, deployment.state)[0] / 4
+
+    with deployment.spawn() as instance:
+        wait_until(instance.ready)
+        wait_until(compacted)
+        deployment.send(trades[sent : sent + 1000])
+        instance.kill()
+    deployment.send(trades[sent + 1000 : sent + 5000])
+    deployment.serve_backlog()
+    assert deployment.published() == file_run(trades[: sent + 5000])

@@ -1,0 +1,171 @@
+"""Feeds real ticks to the service while faults strike, then compares it with the file run."""
+
+import contextlib
+import random
+import signal
+import threading
+import time
+from collections import Counter
+
+import numpy as np
+import polars as pl
+from confluent_kafka import Producer
+from confluent_kafka.admin import ConfigResource
+
+from tests.support.faulty import STEPS
+from tests.support.kafka import read_committed
+from tests.support.service import Deployment, file_run, metric, wait_until
+from tickvol.engine.trades import Trades
+from tickvol.stream.wire.encode import encode_trades
+
+TICKS = ("ibm_2013_5days_quotes", "aig_2013_5days", "gold_fut_2013", "bac_2013_5days")
+COPIES = 2  # of each symbol, so that every partition has some
+JUNK_EVERY = 997
+
+
+def real_trades(real_data, rows):
+    """Several real symbols, taking turns."""
+    frames = [pl.read_csv(real_data / f"ticks/{name}.csv.gz", n_rows=rows) for name in TICKS]
+    copies = [
+        frame.with_row_index().with_columns(pl.col("symbol") + f".{copy}", pl.col("size") * 1.0)
+        for frame in frames
+        for copy in range(COPIES)
+    ]
+    mixed = pl.concat(copies, how="diagonal_relaxed").sort("index", maintain_order=True)
+    optional = {name: mixed[name].to_numpy() for name in ("size", "bid", "ask")}
+    return Trades.of(mixed["symbol"], mixed["ts_ns"], mixed["price"], **optional)
+
+
+class Feed(threading.Thread):
+    """Sends trades at a steady rate, with a malformed message now and then."""
+
+    def __init__(self, deployment, trades, rate):
+        super().__init__(daemon=True)
+        self.deployment, self.trades, self.rate = deployment, trades, rate
+        self.sent, self.junk = 0, []
+        self.done = threading.Event()
+        settings = {"enable.idempotence": True, "partitioner": "murmur2_random", "log_level": 0}
+        self.producer = Producer({"bootstrap.servers": deployment.brokers, **settings})
+
+    def run(self):
+        while not self.done.wait(0.02):
+            batch = self.trades[self.sent : self.sent + self.rate // 50]
+            for key, value in zip(*encode_trades(batch), strict=True):
+                self.producer.produce(self.deployment.input, value, key)
+                self.sent += 1
+                if self.sent % JUNK_EVERY == 0:
+                    self.junk.append(b"junk %d" % self.sent)
+                    self.producer.produce(self.deployment.input, self.junk[-1], key)
+            self.producer.poll(0)
+
+    def finish(self):
+        self.done.set()
+        self.join()
+        assert self.producer.flush(60) == 0
+        return self.trades[: self.sent]
+
+
+class Chaos(contextlib.ExitStack):
+    """Each fault is a method, which returns once the service is whole again."""
+
+    def __init__(self, brokers, trades, seed, *, rate=1000, broker=None, sabotage="", **settings):
+        super().__init__()
+        self.deployment = Deployment(brokers, 4, snapshot_interval=0.7, **settings)
+        self.session = self.shortest_session()
+        self.deployment.settings["kafka"] = {
+            "session.timeout.ms": self.session,
+            "heartbeat.interval.ms": 200,
+            "transaction.timeout.ms": 5000,
+        }
+        self.random = random.Random(seed)
+        self.broker, self.sabotage = broker, sabotage
+        self.feed = Feed(self.deployment, trades, rate)
+        self.instances = []
+
+    def shortest_session(self):
+        admin = self.deployment.admin
+        broker = ConfigResource("broker", str(min(admin.list_topics(timeout=30).brokers)))
+        settings = admin.describe_configs([broker])[broker].result()
+        return max(2000, int(settings["group.min.session.timeout.ms"].value))
+
+    def begin(self, instances=1):
+        self.callback(self.feed.done.set)
+        self.feed.start()
+        for _ in range(instances):
+            self.spawn()
+        self.settle()
+
+    def spawn(self):
+        self.instances.append(self.enter_context(self.deployment.spawn(sabotage=self.sabotage)))
+
+    def settle(self):
+        def whole():
+            ready = all(instance.ready() for instance in self.instances)
+            live = (metric(i.url, "tickvol_partitions", phase="live") for i in self.instances)
+            return ready and min(live := list(live)) > 0 and sum(live) == 4
+
+        wait_until(whole, pause=0.1)
+        time.sleep(self.random.uniform(0, 0.5))
+
+    def victim(self):
+        return self.instances.pop(self.random.randrange(len(self.instances)))
+
+    def kill(self):
+        self.victim().kill()
+        self.spawn()
+        self.settle()
+
+    def crash(self, step=None):
+        victim = self.victim()
+        victim.inject("die", step or self.random.choice(STEPS))
+        self.spawn()
+        self.settle()
+
+    def fail(self, step=None):
+        """An error from the producer. After `committed`, it hides a commit that took effect."""
+        victim = self.random.choice(self.instances)
+        aborts = metric(victim.url, "tickvol_aborts_total")
+        victim.inject("fail", step or self.random.choice(STEPS))
+        wait_until(lambda: metric(victim.url, "tickvol_aborts_total") > aborts)
+        self.settle()
+
+    def join(self):
+        self.spawn()
+        self.settle()
+
+    def leave(self):
+        self.victim().stop()
+        self.settle()
+
+    def freeze(self, step=None):
+        """Stop an instance in mid-transaction until the others have taken over, then resume it."""
+        victim = self.victim()
+        victim.inject("freeze", step or self.random.choice(STEPS))
+        self.settle()
+        victim.process.send_signal(signal.SIGCONT)
+        self.instances.append(victim)
+        self.settle()
+
+    def restart_broker(self):
+        self.broker.stop(self.random.choice([signal.SIGKILL, signal.SIGTERM]))
+        self.broker.start()
+        self.settle()
+
+    def differences(self):
+        """Stop, and count what a read_committed consumer sees that the file run does not."""
+        deployment, trades = self.deployment, self.feed.finish()
+        wait_until(deployment.caught_up)
+        for instance in self.instances:
+            instance.stop()
+        expected, published = file_run(trades), deployment.published()
+        letters = read_committed(deployment.brokers, deployment.dead_letters)
+        wanted = Counter([*self.feed.junk, *(r for records in expected.values() for r in records)])
+        found = Counter(record for records in published.values() for record in records)
+        found.update(letter.value() for letter in letters)
+        self.records = wanted.total()
+        counts = {
+            "missing": (wanted - found).total(),
+            "extra": (found - wanted).total(),
+            "symbols that differ": np.sum([published.get(s) != expected[s] for s in expected]),
+        }
+        return {kind: int(count) for kind, count in counts.items() if count}
