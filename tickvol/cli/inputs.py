@@ -8,6 +8,7 @@ import typer
 
 from tickvol.cli.terminal import progress, say
 from tickvol.stream.files.config import FileConfig
+from tickvol.stream.names import plain
 from tickvol.stream.wire.config import Mapping
 
 if TYPE_CHECKING:
@@ -55,6 +56,11 @@ class Inputs:
                 done(self._reader.done)
         for name in self._reader.empty:
             say(f"{name} holds no trades.")
+        spellings: dict[str, str] = {}
+        for name in self._reader.symbols.names:
+            if (other := spellings.setdefault(plain(name), name)) != name:
+                say(f"The symbols {other!r} and {name!r} look alike, and are kept apart.")
+                break
         if self.rejected > _SHOWN:
             say(
                 f"{self.rejected - _SHOWN:,} more rows were rejected; `filter --rejects` lists all."

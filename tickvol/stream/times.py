@@ -6,6 +6,7 @@ never on the values around it.
 
 import datetime as dt
 import re
+from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
 from typing import Literal
@@ -28,17 +29,21 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _UTC = ("Z", "UTC", "GMT")
 
 _NUMBER = re.compile(r"[+-]?\d+(?:[.,]\d*)?(?:[eE][+-]?\d{1,2})?")
+_THOUSANDS = re.compile(r"\d{1,3}([,.\s'’])\d{3}(?:\1\d{3})+(?:[.,]\d+)?")
 _DIGITS = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6}|)(?:(?<=\d{14})\.?(\d+))?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?", re.I)
 _ZONE = r"\s*(?P<zone>(?:UTC|GMT)?[+-][\d:]+|[A-Z]{1,5})?(?:\s*[\[(].*[\])]|\s+[A-Z]+)?"
 _CLOCK = re.compile(
     r"(?:(?P<day>.*?\d\D??)[\sTD,:_-]+)??(?P<hour>\d\d?):(?P<minute>\d\d)"
-    r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?\s*(?P<half>[AP]M)?" + _ZONE,
+    r"(?::(?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?)?\s*(?P<half>[AP]M)?" + _ZONE,
     re.I,
 )
 _BARE_CLOCK = re.compile(  # 20131007T093000Z; daily TAQ files run nine more digits on
     r"(?:(?P<day>.*\d)[\sT_]+)?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)"
     r"(?:(?:[.,]|(?=\d{9}$))(?P<fraction>\d+))?(?P<half>)" + _ZONE
+)
+SECONDS = re.compile(  # a clock's seconds, and what stands around them
+    r"^(?P<head>.*?\d:\d\d):(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d+))?(?P<tail>[^\d:.,].*)?$"
 )
 
 Readings = tuple[int, int]  # the earlier and the later instant; they differ when clocks go back
@@ -77,7 +82,8 @@ class TimeParser:
     def __init__(self, config: TimeConfig) -> None:
         self.config = config
         self.zone = zone_named(config.timezone)
-        self._scale = UNITS.get(config.time_unit)
+        self._scales = [ns for unit, ns in UNITS.items() if config.time_unit in (unit, "auto")]
+        self._minute = lru_cache(64)(self._read)
 
     def parse(self, value: int | float | str, date: str | None = None) -> int:
         """`date` is the day of a value that names none."""
@@ -87,13 +93,15 @@ class TimeParser:
         return second if self.config.repeated_hour == "second" else first
 
     def readings(self, value: int | float | str, date: str | None = None) -> Readings:
+        if isinstance(value, str) and len(value) < 20 and value.isdecimal() and value[0] != "0":
+            value = int(value)
         if isinstance(value, int) and (ns := self._epoch(value)) and ns >= EARLIEST:
             return ns, ns
         text = str(value).strip()
         try:
             if max(len(text), len(date or "")) > 80:
                 raise ValueError("it is too long")
-            first, second = self._read(text, date)
+            first, second = self._read_by_minute(text, date)
             if not -LATEST <= first <= second <= LATEST:
                 raise ValueError("it is not between the years 1678 and 2262")
         except InputError:
@@ -108,7 +116,20 @@ class TimeParser:
             "ended. Give --repeated-hour first or --repeated-hour second"
         )
 
+    def _read_by_minute(self, text: str, date: str | None) -> Readings:
+        """Trades come many to a minute, so the calendar is asked once for all of them."""
+        if parts := SECONDS.fullmatch(text):
+            with suppress(ValueError):  # fail below, with the text as it was written
+                first, second = self._minute(f"{parts['head']}:00{parts['tail'] or ''}", date)
+                past = int(parts["second"]) * SECOND + _billionths(parts["fraction"])
+                return first + past, second + past
+        return self._read(text, date)
+
     def _read(self, text: str, date: str | None) -> Readings:
+        if grouped := _THOUSANDS.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        if date and re.fullmatch(r"\d\d?\.\d\d\.\d\d", text):  # a Finnish clock, not a date
+            text = text.replace(".", ":")
         if _NUMBER.fullmatch(text):
             return self._number(text.replace(",", "."), date)
         if clock := _CLOCK.fullmatch(text) or _BARE_CLOCK.fullmatch(text):
@@ -116,8 +137,10 @@ class TimeParser:
         return self._local(calendar_day(text, self.config.date_order), 0)
 
     def _epoch(self, count: int | Decimal) -> int | None:
-        scale = self._scale or next((s for s in UNITS.values() if count * s >= EARLIEST), None)
-        return int(count * scale) if scale and abs(count * scale) <= LATEST else None
+        for scale in self._scales:
+            if count * scale >= EARLIEST or len(self._scales) == 1:
+                return int(count * scale) if abs(count * scale) <= LATEST else None
+        return None
 
     def _number(self, text: str, date: str | None) -> Readings:
         unit, count = self.config.time_unit, Decimal(text)
@@ -143,8 +166,8 @@ class TimeParser:
         if digits := _DIGITS.fullmatch(text):  # 20131007, 201310070930, 20131007093000123
             return self._read(f"{digits[1]}T{digits[2]:0<6}.{digits[3] or 0}", None)
         raise ValueError(
-            "in no unit is it an epoch between 1980 and 2262. Give --time-unit, "
-            "and --date if it counts from midnight"
+            "in no unit is it an epoch between 1980 and 2262. Give --time-unit (excel for a "
+            "spreadsheet's days), and --date if it counts from midnight"
         )
 
     def _clock(self, parts: re.Match[str], date: str | None) -> Readings:
@@ -153,11 +176,12 @@ class TimeParser:
             raise ValueError("no clock shows that")
         if parts["half"]:
             hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
-        fraction = int((parts["fraction"] or "")[:9].ljust(9, "0"))
-        ns = ((hour * 60 + minute) * 60 + second) * SECOND + fraction
+        ns = ((hour * 60 + minute) * 60 + second) * SECOND + _billionths(parts["fraction"])
         return self._local(self._day(parts[0], parts["day"] or date), ns, parts["zone"])
 
     def _day(self, time: str, date: str | None) -> dt.date:
+        if date and re.fullmatch(r"[2-7]\d{4}", date):  # a spreadsheet's date that lost its format
+            return _EXCEL_EPOCH + dt.timedelta(int(date))
         if date:
             midnight = _CLOCK.fullmatch(date)  # spreadsheets give a date a clock of 00:00:00
             return calendar_day((midnight and midnight["day"]) or date, self.config.date_order)
@@ -184,6 +208,10 @@ class TimeParser:
         return first * SECOND + fraction, second * SECOND + fraction
 
 
+def _billionths(fraction: str | None) -> int:
+    return int((fraction or "")[:9].ljust(9, "0"))
+
+
 def zone_named(name: str) -> dt.tzinfo:
     """A zone from its IANA name, or from an offset such as +05:30."""
     try:
@@ -203,12 +231,16 @@ def calendar_day(text: str, order: str = "auto") -> dt.date:
     numbers = re.findall(r"\d+", text)
     words = [word[:3] for word in re.findall(r"[a-z]+", text.lower())]
     orders = DATE_ORDERS if order == "auto" else (order,)
-    if len(numbers) == 2 and (months := [word for word in words if word in _MONTHS]):
+    if (
+        len(numbers) == 2
+        and ":" not in text
+        and (months := [word for word in words if word in _MONTHS])
+    ):
         numbers.insert(1, str(_MONTHS.index(months[0]) + 1))
         orders = ("ymd",) if order == "ymd" else ("dmy",)
     elif len(numbers) == 1 and len(digits := numbers[0]) == 8:
         numbers = [digits[:4], digits[4:6], digits[6:]]
-    elif words or len(numbers) != 3:
+    elif words or len(numbers) != 3 or ":" in text:
         raise InputError(f"{text[:50]!r} is not a date or a time")
     elif order == "auto" and "." in text:  # no country writes month.day.year
         orders = ("dmy",)

@@ -11,27 +11,28 @@ import polars as pl
 from tickvol.errors import InputError
 from tickvol.stream.files.config import DELIMITERS
 from tickvol.stream.files.table import GRID, SAMPLE
+from tickvol.stream.files.text import too_long
 from tickvol.stream.names import recognise
 
-_LONGEST_CELL = 20  # lines: a quote still open after that many is a stray one
+_TALLEST_ROW = 20  # lines: a quote still open after that many is a stray one
+_HANDICAPS = {",": 0.1, " ": 0.3}  # these also stand inside cells, so must do clearly better
 
 
-def find_delimiter(lines: list[str]) -> str:
+def find_delimiter(text: str) -> str:
     """The one that gives the most recognised names, or else the most rows of one width."""
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.I):
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.I):
         return declared[1]
-    sample = [line[:10_000] for line in lines[:SAMPLE] if line.strip()]
-    if sum(len(re.findall(r"[\x01-\x08\x0e-\x19]", line)) for line in sample) > 2 * len(sample):
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > len(text[:4000]) / 30:
         raise InputError("it is neither text nor Parquet, xlsx, zip or gzip")
+    lines = [line[:2000] for line in text.split("\n", SAMPLE)[:SAMPLE] if line.strip()]
 
     def merit(delimiter: str) -> tuple[int, float]:
-        rows = [_cells(line, delimiter) or [] for line in sample]
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        share = max(widths.values(), default=0) / max(len(rows), 1)
-        named = max((len(recognise(row)) for row in rows[:30] if len(row) > 1), default=0)
-        # Commas and spaces also stand inside cells, so they must do clearly better.
-        handicap = {",": 0.1, " ": 0.3}.get(delimiter, 0)
-        return (named if named > 1 and delimiter != " " else 0), share - handicap if share else -1
+        rows = [row for line in lines if len(row := _cells(line, delimiter) or []) > 1]
+        if not rows:
+            return 0, -1
+        named = max(len(recognise(row)) for row in rows[:30]) if delimiter != " " else 0
+        share = max(Counter(map(len, rows)).values()) / len(lines)
+        return named if named > 1 else 0, share - _HANDICAPS.get(delimiter, 0)
 
     return max(DELIMITERS.values(), key=merit)
 
@@ -43,55 +44,44 @@ def read_grid(blocks: Iterator[list[str]], delimiter: str, longest: int) -> Iter
     for block in itertools.chain(blocks, [None]):
         lines = held + (block or [])
         text = pl.Series(lines, dtype=pl.String)
-        if (overlong := text.str.len_chars() > longest).any():
-            raise InputError(
-                f"line {number + overlong.arg_true()[0]} is longer than {longest} characters: "
-                "if that is right, raise --max-message-bytes"
-            )
-        frame, used = _split(text, lines, delimiter, last=block is None)
-        yield frame.with_columns(pl.col("line") + number)
+        rows, used = _split_plainly(text, delimiter), len(lines)
+        if rows is None:
+            rows, used = _split_quoted(lines, delimiter, last=block is None)
+        overlong = text.str.len_chars().gather(rows["line"]) > longest
+        yield rows.select(
+            pl.col("line") + number,
+            pl.when(~overlong).then("cells"),
+            fault=pl.when(overlong).then(pl.lit(f"the line is too long; {too_long(longest)}")),
+        )
         number, held = number + used, lines[used:]
 
 
-def _split(
-    text: pl.Series, lines: list[str], delimiter: str, last: bool
-) -> tuple[pl.DataFrame, int]:
-    """The rows, and how many lines they took."""
+def _split_plainly(text: pl.Series, delimiter: str) -> pl.DataFrame | None:
+    """All lines at once; None if quotes hide a delimiter, a quote or a line's end."""
     if delimiter == " ":
         text = text.str.strip_chars().str.replace_all(r"\s+", " ")
-    mark = f"\\x{{{ord(delimiter):x}}}"
-    cell = f'(?:[^"{mark}]*|"[^"{mark}]*")'
-    if not (quoted := text.str.contains('"', literal=True)).any() or (
-        text.filter(quoted).str.contains(f"^{cell}(?:{mark}{cell})*$").all()
-    ):  # no quote hides anything
-        cells = (text.str.replace_all('"', "", literal=True) if quoted.any() else text).str.split(
-            delimiter
-        )
-        return pl.DataFrame({"line": pl.int_range(len(text), eager=True), "cells": cells}), len(
-            text
-        )
-    numbers, rows, at = [], [], 0
+    if text.str.contains('"', literal=True).any():
+        mark = f"\\x{{{ord(delimiter):x}}}"
+        cell = f'(?:[^"{mark}]*|"[^"{mark}]*")'
+        if not text.str.contains(f"^{cell}(?:{mark}{cell})*$").all():
+            return None
+        text = text.str.replace_all('"', "", literal=True)
+    numbers = pl.int_range(len(text), eager=True)
+    return pl.DataFrame({"line": numbers, "cells": text.str.split(delimiter)})
+
+
+def _split_quoted(lines: list[str], delimiter: str, last: bool) -> tuple[pl.DataFrame, int]:
+    """The rows, and how many of the lines they took."""
+    rows, at = [], 0
     while at < len(lines):
-        row, taken = _record(lines[at : at + _LONGEST_CELL], delimiter)
-        if row is None and not last and at + _LONGEST_CELL > len(lines):
-            break
-        numbers.append(at)
-        rows.append(lines[at].split(delimiter) if row is None else row)
-        at += taken
-    return pl.DataFrame({"line": numbers, "cells": rows}, GRID), at
-
-
-def _record(lines: list[str], delimiter: str) -> tuple[list[str] | None, int]:
-    """The row that begins on the first line, and its number of lines. None if a quote stays open."""
-    if (row := _cells(lines[0], delimiter)) is not None:
-        return row, 1
-    reader = csv.reader(
-        (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    try:
-        return next(reader), reader.line_num
-    except csv.Error:
-        return None, 1
+        row, height = _cells(lines[at], delimiter), 1
+        if row is None:
+            if not last and at + _TALLEST_ROW > len(lines):
+                break
+            row, height = _tall_row(lines[at : at + _TALLEST_ROW], delimiter)
+        rows.append((at, row, None))
+        at += height
+    return pl.DataFrame(rows, GRID, orient="row"), at
 
 
 def _cells(line: str, delimiter: str) -> list[str] | None:
@@ -103,3 +93,13 @@ def _cells(line: str, delimiter: str) -> list[str] | None:
     except csv.Error:  # a cell too long for the csv module
         return line.split(delimiter)
     return None if row[-1].endswith("\n") else row
+
+
+def _tall_row(lines: list[str], delimiter: str) -> tuple[list[str], int]:
+    """A row with line breaks inside quotes, and its height. A stray quote swallows nothing."""
+    ended = (line + "\n" for line in lines)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        return next(reader), reader.line_num
+    except csv.Error:
+        return lines[0].split(delimiter), 1

@@ -22,6 +22,7 @@ from tickvol.stream.times import (
     EARLIEST,
     LATEST,
     SECOND,
+    SECONDS,
     UNITS,
     AmbiguousTimeError,
     Readings,
@@ -31,10 +32,8 @@ from tickvol.stream.times import (
 )
 
 _MINUTE = 60 * SECOND
-_CLOCK = r"^(?<head>.*?\d:\d\d):(?<second>[0-5]\d)(?:[.,](?<fraction>\d+))?(?<tail>[^\d:.,].*)?$"
 _SHORT_DATE = r"^(\d\d?[/-]\d\d?[/-]\d\d(?:\d\d)?)(?:\D|$)"
-_THOUSANDS = re.compile(r"\d{1,3}([,.\s'’])\d{3}(?:\1\d{3})+(?:[.,]\d+)?")
-_ROUNDED = r"^\d(?:[.,]\d{0,5})?[eE]\+?\d\d$"
+_FLOAT = re.compile(r"\d[.,]?(\d*)[eE]\+?\d\d")
 
 
 class Instants(NamedTuple):
@@ -57,8 +56,6 @@ def read_instants(frame: pl.DataFrame, parser: TimeParser) -> Instants:
     def rule(time: str, date: str = "") -> Readings:
         if not time:
             raise InputError("the time is missing")
-        if grouped := _THOUSANDS.fullmatch(time):
-            time = time.replace(grouped[1], "")
         return parser.readings(time, date or None)
 
     written = frame.select(name for name in ("time", "date") if name in frame.columns)
@@ -101,7 +98,7 @@ def _scale(whole: Ints, billionths: Ints, unit: int | None) -> tuple[Ints, Bools
 
 def _by_minute(time: pl.Series, ns: Ints, since_midnight: Bools) -> tuple[pl.Series, Ints]:
     """Each time with its seconds set to zero, and the nanoseconds taken off."""
-    parts = time.str.extract_groups(_CLOCK).struct
+    parts = time.str.extract_groups(SECONDS.pattern).struct
     minutes = (parts["head"] + ":00" + parts["tail"].fill_null("")).fill_null(time)
     seconds = parts["second"].cast(pl.Int64, strict=False).fill_null(0).to_numpy()
     past = seconds * SECOND + _billionths(parts["fraction"])
@@ -112,13 +109,16 @@ def _by_minute(time: pl.Series, ns: Ints, since_midnight: Bools) -> tuple[pl.Ser
     return minutes, past
 
 
-def check_not_rounded(times: list[str]) -> None:
-    rounded = [time for time in times if re.match(_ROUNDED, time)]
-    if len(rounded) > max(1, len(times) / 2):
+def check_digits(times: list[str], notes: list[str]) -> None:
+    """Epochs that went through a spreadsheet come back as 1.38113E+18, or a little better."""
+    digits = [1 + len(form[1]) for time in times if (form := _FLOAT.fullmatch(time))]
+    if len(digits) > max(1, len(times) / 2) and max(digits) <= 6:
         raise InputError(
-            f"its times, such as {rounded[0]}, were rounded to six digits by a spreadsheet and "
-            "are lost: use the original file, or import the column as text"
+            f"its times, such as {times[0]}, were rounded to six digits by a spreadsheet and are "
+            "lost: use the original file, or import the column as text"
         )
+    if max(digits, default=0) >= 15:
+        notes.append("times saved as floating point, which may have rounded their last digits")
 
 
 def with_date_order(
@@ -137,7 +137,7 @@ def with_date_order(
             best = [order for order in DATE_ORDERS if misfits[order] == min(misfits.values())]
             if len(best) == 1:
                 config = config.model_copy(update={"date_order": best[0]})
-            if len(best) == 1 or (dates.is_empty() and len(frame)):
+            if len(best) == 1 or dates.is_empty():
                 break
         for source in (held.drain(), frames):
             yield from ((frame, config) for frame in source)

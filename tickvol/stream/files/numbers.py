@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -40,7 +41,9 @@ def read_number(text: str, mark: str) -> float | None:
         return None
 
 
+@lru_cache(maxsize=4096)
 def number_or_nan(text: str) -> float:
+    """With either decimal mark: good for telling what a column holds."""
     readings = (read_number(text, mark) for mark in MARKS.values())
     return next((number for number in readings if number is not None), math.nan)
 
@@ -72,19 +75,16 @@ class NumberColumns:
         for cell in (cell for column in marked.values() for cell in column.head(200)):
             marks = [mark for mark in MARKS.values() if read_number(cell, mark) is not None]
             votes.update(marks if len(marks) == 1 else ())
-        doubtful = (
-            [cell for cell in marked.get("price", ()) if _EITHER.fullmatch(_undressed(cell))]
-            if not votes
-            else []
-        )
         if votes:
             self.mark = votes.most_common(1)[0][0]
-        elif doubtful and (self._semicolons or any("," in cell for cell in doubtful)):
+            return
+        doubtful = [cell for cell in marked.get("price", ()) if _EITHER.fullmatch(_undressed(cell))]
+        if doubtful and (self._semicolons or any("," in cell for cell in doubtful)):
             raise InputError(
                 f"the price {doubtful[0]!r} is ambiguous, as its mark may part decimals or "
                 "thousands: give --decimal point or --decimal comma"
             )
-        elif doubtful:
+        if doubtful:
             self.mark = "."
 
     def read(self, column: pl.Series) -> tuple[Floats, Faults]:

@@ -8,13 +8,14 @@ import polars as pl
 from tickvol.stream.files.sources import Source, damaged
 from tickvol.stream.files.table import SAMPLE, Table
 
-_ROWS = 1 << 14
+_ROWS = 1 << 17
 
 
 def read_parquet(source: Source) -> Table | None:
     with _reading():
         scan = pl.scan_parquet(source.stream)
         schema = scan.collect_schema()
+        length = scan.select(pl.len()).collect().item()
         columns = [_plain(pl.nth(place), dtype) for place, dtype in enumerate(schema.dtypes())]
         sample = (
             scan.head(SAMPLE).select(c.cast(pl.String).fill_null("") for c in columns).collect()
@@ -22,12 +23,11 @@ def read_parquet(source: Source) -> Table | None:
 
     def read(roles: dict[str, int]) -> Iterator[pl.DataFrame]:
         chosen = scan.select(**{role: columns[place] for role, place in roles.items()})
-        rows = 0
-        with _reading():
-            for frame in chosen.collect_batches(chunk_size=_ROWS):
-                line = pl.int_range(rows + 1, rows + 1 + len(frame))
-                yield frame.with_columns(line=line, fault=pl.lit(None, pl.String))
-                rows += len(frame)
+        for start in range(0, length, _ROWS):  # left to itself, polars reads far ahead
+            with _reading():
+                frame = chosen.slice(start, _ROWS).collect()
+            line = pl.int_range(pl.len()) + start + 1
+            yield from frame.with_columns(line=line, fault=None).iter_slices(_ROWS // 8)
 
     return (
         Table(schema.names(), [list(row) for row in sample.rows()], read) if len(sample) else None

@@ -19,7 +19,7 @@ from tickvol.stream.files.delimited import find_delimiter, read_grid
 from tickvol.stream.files.messages import is_json, json_batches
 from tickvol.stream.files.order import oldest_first, with_hours_settled
 from tickvol.stream.files.parquet import read_parquet
-from tickvol.stream.files.rows import table_batches
+from tickvol.stream.files.rows import TableReader
 from tickvol.stream.files.sources import Source, unpack
 from tickvol.stream.files.table import Table, find_table
 from tickvol.stream.files.text import check_code_page, read_lines, read_text
@@ -30,7 +30,9 @@ from tickvol.stream.wire.config import Mapping
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
-STANDARD = Path("-")  # standard input or output
+STANDARD = Path("-")  # standard input
+
+_log = logging.getLogger("tickvol")
 
 
 class TradeReader:
@@ -97,10 +99,10 @@ class TradeReader:
             table = self._delimited(source, head, blocks)
         if table is None:
             return iter(())
-        return table_batches(source, table, mapping, config.decimal, self.symbols)
+        return iter(TableReader(source, table, mapping, config.decimal, self.symbols))
 
     def _delimited(self, source: Source, head: str, rest: Iterator[str]) -> Table | None:
-        delimiter = self._config.delimiter or find_delimiter(head.split("\n"))
+        delimiter = self._config.delimiter or find_delimiter(head)
         names = {character: name for name, character in DELIMITERS.items()}
         source.notes.append(f"{names.get(delimiter, repr(delimiter))}-separated")
         longest = self._mapping.max_message_bytes
@@ -117,11 +119,9 @@ class TradeReader:
                 line, reason = batch.rejects[0]
                 raise InputError(f"no trade can be read; {batch.source.counts} {line}: {reason}")
             if batch.source.guessed_code_page:
-                for symbol in set(self.symbols.names[known:]) - {
-                    self._mapping.symbol,
-                    batch.source.symbol,
-                }:
-                    check_code_page(symbol)
+                for symbol in self.symbols.names[known:]:
+                    if symbol not in (self._mapping.symbol, batch.source.symbol):
+                        check_code_page(symbol)
             known = len(self.symbols)
             yield batch
 
@@ -137,9 +137,7 @@ def read_trades(
     batches = list(TradeReader(paths, mapping, config))
     for batch in batches:
         for line, reason in batch.rejects:
-            logging.getLogger("tickvol").warning(
-                "Rejected %s: %s", batch.source.place(line), reason
-            )
+            _log.warning("Rejected %s: %s", batch.source.place(line), reason)
     return batches[0].joined(batches[1:]).trades
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,91 +11,125 @@ from numpy.typing import NDArray
 
 from tickvol.engine.trades import SymbolTable, Trades
 from tickvol.errors import InputError
+from tickvol.kernels.arrays import Bytes, Ints
 from tickvol.stream.files.batch import Batch, Reject
 from tickvol.stream.files.cells import Faults, each_distinct, is_absent
-from tickvol.stream.files.instants import check_not_rounded, read_instants, with_date_order
+from tickvol.stream.files.instants import check_digits, read_instants, with_date_order
 from tickvol.stream.files.numbers import NumberColumns
-from tickvol.stream.files.roles import assign_roles
+from tickvol.stream.files.roles import assign_roles, place_of
 from tickvol.stream.files.sources import Source
 from tickvol.stream.files.table import Table
 from tickvol.stream.names import unit_named
 from tickvol.stream.times import TimeParser
 from tickvol.stream.wire import rules
 from tickvol.stream.wire.config import ROLES, Mapping
+from tickvol.stream.wire.paths import matcher
 
 _NUMBERS = ("price", "size", "bid", "ask")
+_ABSOLUTE_TIME = r"[\d.,eE+]+|.*(Z|UTC|:\d\d(\.\d+)? ?[+-][\d:]+)"
 
 
-def table_batches(
-    source: Source, table: Table, mapping: Mapping, decimal: str, symbols: SymbolTable
-) -> Iterator[Batch]:
-    roles = assign_roles(table, mapping)
-    check_not_rounded([row[roles["time"]] for row in table.sample])
-    if mapping.time_unit == "auto" and (unit := unit_named(table.names[roles["time"]])):
-        mapping = mapping.model_copy(update={"time_unit": unit})
-    if "symbol" in roles and mapping.symbol is not None:
-        _check_one_symbol({row[roles["symbol"]] for row in table.sample} - {""})
-        del roles["symbol"]
-    numbers = NumberColumns(decimal, table.semicolons)
-    described = False
-    for frame, times in with_date_order(table.read(roles), mapping):
-        if frame.is_empty():
-            continue
-        numbers.settle(frame.select(role for role in _NUMBERS if role in roles))
-        if not described:
-            source.notes += ["decimal comma"] * (numbers.mark == ",")
-            source.notes += [f"dates as {times.date_order}"] * (times.date_order != "auto")
-            source.notes += _describe(table, roles, mapping)
-            described = True
-        yield _batch(source, frame, mapping, TimeParser(times), numbers, symbols)
+class TableReader:
+    def __init__(
+        self, source: Source, table: Table, mapping: Mapping, decimal: str, symbols: SymbolTable
+    ) -> None:
+        self._source, self._table, self._symbols = source, table, symbols
+        self._roles = roles = assign_roles(table, mapping)
+        self._numbers = NumberColumns(decimal, table.semicolons)
+        check_digits([row[roles["time"]] for row in table.sample], source.notes)
+        if mapping.time_unit == "auto" and (unit := unit_named(table.names[roles["time"]])):
+            mapping = mapping.model_copy(update={"time_unit": unit})
+        self._mapping = mapping
+        own = {row[roles["symbol"]] for row in table.sample} - {""} if "symbol" in roles else set()
+        if source.needs_symbol(own, mapping.symbol) or mapping.symbol is not None:
+            roles.pop("symbol", None)
+        for test in (*mapping.keep_if, *mapping.skip_if):  # each reads a column, as a role does
+            roles[f"if {test}"] = place_of(table, test.partition("=")[0], "keep-if or --skip-if")
 
+    def __iter__(self) -> Iterator[Batch]:
+        frames = (frame for frame in self._table.read(self._roles) if len(frame))
+        for count, (rows, times) in enumerate(with_date_order(frames, self._mapping)):
+            frame = self._wanted(rows)
+            self._numbers.settle(frame.select(role for role in _NUMBERS if role in self._roles))
+            if count == 0:
+                self._source.notes += self._describe(times.date_order)
+            yield replace(self._batch(frame, TimeParser(times)), notices=len(rows) - len(frame))
 
-def _batch(
-    source: Source,
-    frame: pl.DataFrame,
-    mapping: Mapping,
-    times: TimeParser,
-    numbers: NumberColumns,
-    symbols: SymbolTable,
-) -> Batch:
-    faults: Faults = {}
-    values = {role: np.full(len(frame), np.nan) for role in _NUMBERS}
-    for role in reversed(_NUMBERS):  # a row's last fault is the one reported
-        if role in frame.columns:
-            values[role], found = numbers.read(frame[role])
-            values[role] /= 1 if role == "size" else mapping.price_scale
+    def _wanted(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The rows that keep_if and skip_if leave. An empty cell is an absent field."""
+        for tests, skipped in ((self._mapping.keep_if, False), (self._mapping.skip_if, True)):
+            for test in tests:
+                field, matches = test.partition("=")[0], matcher(test)
+                cells = frame[f"if {test}"].cast(pl.String).fill_null("")
+                unwanted = [c for c in cells.unique() if matches({field: c or None}) is skipped]
+                frame = frame.filter(~cells.is_in(unwanted))
+        return frame
+
+    def _batch(self, frame: pl.DataFrame, times: TimeParser) -> Batch:
+        """Of a row's faults, the one found last is reported."""
+        faults: Faults = {}
+        numbers = {role: np.full(len(frame), np.nan) for role in _NUMBERS}
+        for role in (role for role in reversed(_NUMBERS) if role in self._roles):
+            numbers[role], found = self._numbers.read(frame[role])
+            numbers[role] /= 1 if role == "size" else self._mapping.price_scale
             faults |= found
-    instants = read_instants(frame, times)
-    faults |= instants.faults
-    faults |= {
-        row: InputError(frame["fault"][row]) for row in frame["fault"].is_not_null().arg_true()
-    }
-
-    # Only sound rows may add a symbol to the table.
-    sound = np.delete(np.arange(len(frame)), list(faults))
-    codes = np.zeros(len(frame), np.int64)
-    if "symbol" in frame.columns:
-        code = lambda cell: symbols.code(rules.check_symbol(_symbol(cell), mapping))  # noqa: E731
-        codes[sound], found = each_distinct(frame.select("symbol"), code, np.int64, sound)
+        ts_ns, repeat_ns, found = read_instants(frame, times)
         faults |= found
-    else:
-        codes[:] = symbols.code(rules.check_symbol(mapping.symbol or source.symbol, mapping))
+        for row in frame["fault"].is_not_null().arg_true():
+            faults[row] = InputError(frame["fault"][row])
+        code = self._codes(frame, faults)
+        ids, marks = _ids(frame), self._marks(frame)
+        trades = Trades(self._symbols, code, ts_ns, trade_id=ids, mark=marks, **numbers)
+        lines = frame["line"].to_numpy(writable=True)
+        rejects = [Reject(int(lines[row]), str(faults[row])) for row in sorted(faults)]
+        kept = np.delete(np.arange(len(frame)), list(faults)) if faults else slice(None)
+        return Batch(self._source, trades[kept], lines[kept], repeat_ns[kept], rejects)
 
-    trades = Trades(
-        symbols, codes, instants.ts_ns, *values.values(), _ids(frame), _marks(frame, mapping)
-    )
-    lines = frame["line"].to_numpy(writable=True)
-    rejects = [Reject(int(lines[row]), str(faults[row])) for row in sorted(faults)]
-    kept = np.delete(np.arange(len(frame)), list(faults)) if faults else slice(None)
-    return Batch(source, trades[kept], lines[kept], instants.repeat_ns[kept], rejects)
+    def _codes(self, frame: pl.DataFrame, faults: Faults) -> Ints:
+        """Adds to `faults`. A row that is at fault already adds no symbol to the table."""
+        if "symbol" not in self._roles:
+            return np.full(len(frame), self._code(self._mapping.symbol or self._source.symbol))
+        codes, sound = (
+            np.zeros(len(frame), np.int64),
+            np.delete(np.arange(len(frame)), list(faults)),
+        )
+        codes[sound], found = each_distinct(frame.select("symbol"), self._code, np.int64, sound)
+        faults |= found
+        return codes
 
+    def _code(self, cell: str) -> int:
+        as_formula = re.fullmatch(r'="(.*)"', cell)  # how exporters keep 0700 from becoming 700
+        symbol = rules.check_symbol(as_formula[1] if as_formula else cell, self._mapping)
+        return self._symbols.code(unicodedata.normalize("NFC", symbol))
 
-def _symbol(cell: str) -> str:
-    as_formula = re.fullmatch(r'="(.*)"', cell)  # how exporters keep 0700 from becoming 700
-    return unicodedata.normalize("NFC", as_formula[1] if as_formula else cell)
+    def _marks(self, frame: pl.DataFrame) -> Bytes:
+        def mark(condition: str, correction: str) -> int:
+            return rules.mark(self._mapping, condition, "" if is_absent(correction) else correction)
+
+        roles = ("condition", "correction")
+        if self._roles.keys().isdisjoint(roles):
+            return np.zeros(len(frame), np.uint8)
+        cells = frame.with_columns(**{role: None for role in roles if role not in self._roles})
+        return each_distinct(cells.select(roles), mark, np.uint8)[0]
+
+    def _describe(self, date_order: str) -> Iterator[str]:
+        names = {role: self._table.names[place] for role, place in self._roles.items()}
+        yield "columns " + ", ".join(
+            role if names[role] == role else f"{role} = {names[role] or self._roles[role]}"
+            for role in ROLES
+            if role in names
+        )
+        if self._numbers.mark == ",":
+            yield "decimal comma"
+        if date_order != "auto":
+            yield f"dates as {date_order}"
+        time = self._table.sample[0][self._roles["time"]]
+        if "date" in names or self._mapping.date or not re.fullmatch(_ABSOLUTE_TIME, time):
+            yield f"local times taken as {self._mapping.timezone}"
 
 
 def _ids(frame: pl.DataFrame) -> NDArray[np.uint64]:
+    """`rules.trade_id`, with whole numbers done at once."""
     if "id" not in frame.columns:
         return np.zeros(len(frame), np.uint64)
     text = frame["id"].cast(pl.String).str.strip_suffix(".0")  # pandas, in a column with gaps
@@ -103,37 +138,3 @@ def _ids(frame: pl.DataFrame) -> NDArray[np.uint64]:
     words = np.flatnonzero(numbers < 0)
     ids[words] = [rules.trade_id(None if is_absent(word) else word) for word in text.gather(words)]
     return ids
-
-
-def _marks(frame: pl.DataFrame, mapping: Mapping) -> NDArray[np.uint8]:
-    names = ("condition", "correction")
-    if not any(name in frame.columns for name in names):
-        return np.zeros(len(frame), np.uint8)
-    cells = frame.with_columns(pl.lit("").alias(n) for n in names if n not in frame.columns)
-
-    def mark(condition: str, correction: str) -> int:
-        return rules.mark(mapping, condition, None if is_absent(correction) else correction)
-
-    return each_distinct(cells.select(names), mark, np.uint8)[0]
-
-
-def _check_one_symbol(names: set[str]) -> None:
-    if len(names) > 1:
-        raise InputError(
-            f"--symbol would merge its symbols, such as {' and '.join(map(repr, sorted(names)[:2]))}: "
-            "leave the option out"
-        )
-
-
-def _describe(table: Table, roles: dict[str, int], mapping: Mapping) -> list[str]:
-    def column(role: str) -> str:
-        name = table.names[roles[role]]
-        return name if name == role else f"{role} = {name or f'column {roles[role]}'}"
-
-    notes = [f"columns {', '.join(column(role) for role in ROLES if role in roles)}"]
-    if "symbol" not in roles and mapping.symbol is None:
-        notes.append("symbol from the file's name")
-    time = table.sample[0][roles["time"]]
-    if not re.fullmatch(r"[\d.,eE+]{9,}|.*(Z|:\d\d(\.\d+)? ?[+-][\d:]+)", time):
-        notes.append(f"local times as {mapping.timezone}")
-    return notes

@@ -9,13 +9,14 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import IO, Any, Literal
 
 from tickvol.errors import InputError
+from tickvol.stream.wire.errors import shown
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -48,6 +49,15 @@ class Source:
 
     def place(self, number: int) -> str:
         return f"{self.name}, {self.counts} {number}"
+
+    def needs_symbol(self, own: Collection[str], given: str | None) -> bool:
+        """Whether its name is its symbol, given those in its first rows and the user's."""
+        if given is not None and len(own) > 1:
+            examples = " and ".join(map(shown, sorted(own)[:2]))
+            raise InputError(f"--symbol would merge its symbols, such as {examples}: leave it out")
+        if needed := given is None and not own:
+            self.notes.append("symbol from the file's name")
+        return needed
 
 
 def unpack(

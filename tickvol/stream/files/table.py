@@ -8,12 +8,19 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from tickvol.errors import InputError
 from tickvol.stream.names import plain, recognise
+from tickvol.stream.wire.errors import shown
 
 SAMPLE = 500  # rows from which a file's layout is judged
-GRID = pl.Schema({"line": pl.Int64(), "cells": pl.List(pl.String)})
+WIDEST = 2000  # columns that are looked at
+GRID = pl.Schema({"line": pl.Int64(), "cells": pl.List(pl.String), "fault": pl.String()})
 
+_PADDING = " \t\n\0\x1a\xa0\u200b\u3000"
 _VALUE = re.compile(r"[\s$€£¥+-]*\.?\d")
+_cells, _width = pl.col("cells"), pl.col("cells").list.len()
+
+Rows = dict[int, list[str]]  # by line
 
 
 @dataclass(frozen=True)
@@ -30,93 +37,91 @@ def find_table(
 ) -> Table | None:
     """The table in frames of `GRID`, or None if it has no rows.
 
-    `named` are column names that the user gave. Unless `ragged`, a row with too few or too many
+    `named` are the columns that the user gave. Unless `ragged`, a row with too few or too many
     cells is at fault, since its values may stand in the wrong columns.
     """
     first = pl.DataFrame(schema=GRID)
-    while len(first) < SAMPLE and (frame := next(grid, None)) is not None:
-        first = pl.concat([first, frame])
-    rows = {line: [cell.strip() for cell in cells] for line, cells in first.head(SAMPLE).rows()}
+    for frame in itertools.islice(grid, 4):
+        if len(first := pl.concat([first, frame])) >= SAMPLE:
+            break
+    top = first.head(SAMPLE).select("line", _cells.list.head(WIDEST)).drop_nulls()
+    rows = {line: [cell.strip(_PADDING) for cell in cells] for line, cells in top.rows()}
     rows = {line: row for line, row in rows.items() if any(row)}
     start, names = _header(rows, named)
     body = [row for line, row in rows.items() if line > start]
     if not body:
+        _check_blank(first, rows if not (names or ragged) else {})
         return None
     if not names or start > 1:
         notes.append(f"header on line {start}" if names else "no header")
     widths = Counter(map(len, body))
     usual = widths.most_common(1)[0][0]
-    if names and usual == len(names) + 1 and all(row[0].isdigit() for row in body[:2]):
-        names = ["", *names] if [row[0] for row in body[:2]] == ["1", "2"] else names  # R's index
+    numbered = [row[0] for row in body[:2]] == ["1", "2"]
+    if names and usual == len(names) + 1 and numbered and any(row[-1] for row in body):
+        names = ["", *names]  # R gives its row numbers no heading at all
     names = names or [""] * usual
     # Some programs leave out a row's last cells when they are empty.
     habits = [width for width, count in widths.items() if count >= max(3, len(body) / 5)]
-    fewest = min([len(_trimmed(names)) or usual, *habits])
+    named_width = max((place + 1 for place, name in enumerate(names) if name), default=usual)
+    fault = pl.lit(None) if ragged else _width_fault(min([named_width, *habits]), len(names))
 
     def read(roles: dict[str, int]) -> Iterator[pl.DataFrame]:
-        cells, count = pl.col("cells"), pl.col("cells").list.len()
         columns = {
-            role: cells.list.get(place, null_on_oob=True).str.strip_chars(_PADDING)
+            role: _cells.list.get(place, null_on_oob=True).str.strip_chars(_PADDING)
             for role, place in roles.items()
         }
+        ordinary = (_width == len(names)) & ~pl.col("price").is_in(["", names[roles["price"]]])
         for frame in itertools.chain([first.filter(pl.col("line") > start)], grid):
-            frame = frame.with_columns(fault=pl.lit(None, pl.String), **columns)
-            priced = pl.col("price").is_not_null() & ~pl.col("price").is_in(
-                ["", names[roles["price"]]]
-            )
-            if not frame.select((priced & (count == len(names))).all()).item():
-                frame = _without_filler(frame, names)
-                if not ragged:
-                    frame = frame.with_columns(fault=_width_fault(fewest, len(names)))
+            frame = frame.with_columns(**columns)
+            if not frame.select(ordinary.all()).item():
+                frame = frame.remove(_filler(names)).with_columns(pl.col("fault").fill_null(fault))
             yield frame.drop("cells")
 
     return Table(names, [(row + [""] * len(names))[: len(names)] for row in body], read)
 
 
-_PADDING = " \t\n\0\x1a\xa0\u200b\u3000"
-
-
-def _header(rows: dict[int, list[str]], named: Collection[str]) -> tuple[int, list[str]]:
+def _header(rows: Rows, named: Collection[str]) -> tuple[int, list[str]]:
     """The header's line and names; without one, the line before the first row and no names."""
     wanted = {plain(name) for name in named if not name.isdigit()}
 
     def known(row: list[str]) -> int:
-        return len(recognise(row)) + len(wanted.intersection(map(plain, row)))
+        words = [cell[:100] for cell in row if not _VALUE.match(cell)]
+        return len(recognise(words)) + len(wanted.intersection(map(plain, words)))
 
-    def values(row: list[str]) -> int:
-        return sum(bool(_VALUE.match(cell)) for cell in row)
-
-    data = {line: row for line, row in rows.items() if values(row) >= 2 > known(row)}
-    if not data:  # perhaps a header alone, or times that begin with a word
-        data = {line: row for line, row in rows.items() if values(row) and len(row) > 1}
-    width = Counter(map(len, data.values())).most_common(1)[0][0] if data else 0
-    first = next(
-        (line for line, row in data.items() if len(row) == width), max(rows, default=0) + 1
-    )
-    above = {line: row for line, row in rows.items() if line < first}
+    values = {line: sum(bool(_VALUE.match(cell)) for cell in row) for line, row in rows.items()}
+    data = [line for line in rows if values[line] >= 2]
+    data = data or [line for line in rows if values[line] and len(rows[line]) > 1]
+    width = Counter(len(rows[line]) for line in data).most_common(1)[0][0] if data else 0
+    usual = (line for line in data if len(rows[line]) == width and known(rows[line]) < 2)
+    first = next(usual, max(rows, default=0) + 1)
     headers = [
-        (known(row), line)
-        for line, row in above.items()
-        if known(row) >= 2 or (not values(row) and sum(map(bool, row)) >= max(2, width / 2))
+        (score, line)
+        for line, row in rows.items()
+        if line < first
+        if (score := known(row)) >= 2
+        or (data and not values[line] and sum(map(bool, row)) >= max(2, width / 2))
     ]
     if headers:
         return (line := max(headers)[1]), rows[line]
     return min(data, default=first) - 1, []
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    return row[: max((place + 1 for place, cell in enumerate(row) if cell), default=0)]
+def _check_blank(first: pl.DataFrame, rows: Rows) -> None:
+    """Say why a file that has something in it has no table."""
+    for line, fault in first.select("line", "fault").drop_nulls().head(1).rows():
+        raise InputError(f"line {line}: {fault}")
+    for row in rows.values():
+        raise InputError(f"no table of times and prices was found; it begins {shown(row[0])}")
 
 
-def _without_filler(frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
-    """Drop empty rows, comments, and the header again where files were joined."""
-    text = pl.col("cells").list.join("").str.replace_all(r"[\s\x00\x1a]", "")
-    comment = text.str.contains("^(#|```)") & (pl.col("cells").list.len() != len(names))
-    return frame.filter(~(text.is_in(["", re.sub(r"\s", "", "".join(names))]) | comment))
+def _filler(names: list[str]) -> pl.Expr:
+    """Empty rows, comments, and the header again where files were joined."""
+    text = _cells.list.join("").str.replace_all(r"[\s\x00\x1a]", "")
+    comment = text.str.contains("^(#|```)") & (_width != len(names))
+    return text.is_in(["", re.sub(r"\s", "", "".join(names))]) | comment
 
 
 def _width_fault(fewest: int, most: int) -> pl.Expr:
-    count = pl.col("cells").list.len()
-    surplus = pl.col("cells").list.slice(most).list.join("").str.strip_chars(_PADDING) != ""
-    fault = pl.format(f"the row has {{}} cells, not {most}", count)
-    return pl.when((count < fewest) | surplus).then(fault)
+    surplus = _cells.list.slice(most).list.join("").str.strip_chars(_PADDING) != ""
+    fault = pl.format(f"the row has {{}} cells, not {most}", _width)
+    return pl.when((_width < fewest) | (surplus & (most < WIDEST))).then(fault)

@@ -23,7 +23,7 @@ class Tally:
     def add(self, batch: Batch, forecasts: Forecasts) -> None:
         self._unreadable += len(batch.rejects)
         self._notices += batch.notices
-        for code in np.flatnonzero(counts := np.bincount(forecasts.outcome)):
+        for code in np.flatnonzero(counts := np.bincount(forecasts.outcome)).tolist():
             self._outcomes[outcome := Outcome(code)] += int(counts[code])
             line = batch.lines[np.argmax(forecasts.outcome == code)]
             self._first.setdefault(outcome, batch.source.place(line))
@@ -52,7 +52,7 @@ class Tally:
         }
         yield from (f"{title}: {', '.join(parts)}." for title, parts in details.items() if parts)
         if outcomes[Outcome.LATE] + outcomes[Outcome.FUTURE] > outcomes.total() / 20:
-            yield "Many trades are out of order. Name files oldest first, or give --row-order unsorted."
+            yield "Many are out of order: name files oldest first, or give --row-order unsorted."
 
 
 def _name(code: Outcome | Note) -> str:
@@ -65,7 +65,7 @@ def _counts(counts: dict[str, int]) -> list[str]:
 
 def engine_rejects(batch: Batch, forecasts: Forecasts) -> list[Reject]:
     """The rows that were read, and that the engine would not take."""
-    rows = np.flatnonzero(forecasts.outcome >= FIRST_REJECT)
+    rows = np.flatnonzero(forecasts.outcome >= FIRST_REJECT).tolist()
     return [Reject(int(batch.lines[row]), _detail(forecasts, row)) for row in rows]
 
 
@@ -82,7 +82,7 @@ def _detail(forecasts: Forecasts, row: int) -> str:
 def set_aside(batch: Batch, forecasts: Forecasts) -> pl.DataFrame:
     """Every row of the batch that was rejected or skipped."""
     rows = [(batch.path, line, "unreadable", reason) for line, reason in batch.rejects]
-    for row in np.flatnonzero(forecasts.outcome >= FIRST_SKIP):
+    for row in np.flatnonzero(forecasts.outcome >= FIRST_SKIP).tolist():
         outcome = _name(Outcome(forecasts.outcome[row]))
         rows.append((batch.path, int(batch.lines[row]), outcome, _detail(forecasts, row)))
     return pl.DataFrame(rows, _LISTING, orient="row").sort("line", maintain_order=True)

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from tickvol.errors import InputError
 from tickvol.stream.files.sources import Source
 
-BLOCK = 1 << 19  # characters read at a time: some ten thousand trades
+BLOCK = 1 << 20  # characters read at a time: some twenty thousand trades
+PATIENCE = 64  # how many times a message's limit is read in search of a line's end
 
 _MARKS = {  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
@@ -51,16 +52,22 @@ def _marked_encoding(head: bytes) -> str | None:
 
 
 def read_lines(blocks: Iterator[str], longest: int) -> Iterator[list[str]]:
-    """Whole lines, a block at a time. An endless one is cut to just over `longest`."""
-    rest = ""
+    """Whole lines, a block at a time. One that is too long is cut to just over `longest`."""
+    rest, unended = "", 0
     for block in blocks:
         *lines, unfinished = block.split("\n")
         if lines:
-            lines[0], rest = rest + lines[0], ""
+            lines[0], rest, unended = rest + lines[0], "", 0
             yield lines
-        rest = (rest + unfinished)[: longest + 1]
+        rest, unended = (rest + unfinished)[: longest + 1], unended + len(unfinished)
+        if unended > PATIENCE * max(longest, BLOCK):
+            raise InputError(f"a line has no end after {unended:,} characters; {too_long(longest)}")
     if rest:
         yield [rest]
+
+
+def too_long(longest: int) -> str:
+    return f"max_message_bytes is {longest}"
 
 
 def check_code_page(symbol: str) -> None:

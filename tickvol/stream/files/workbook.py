@@ -1,6 +1,5 @@
 """An Excel workbook's sheet, as a table."""
 
-import datetime as dt
 import itertools
 import re
 import warnings
@@ -32,12 +31,7 @@ def read_workbook(source: Source, sheet: str | None, named: Collection[str]) -> 
     notes: dict[str, list[str]] = {title: [] for title in sheets if sheet in (None, title)}
     found = {title: find_table(_grid(sheets[title]), named, notes[title], True) for title in notes}
     tables = {title: table for title, table in found.items() if table}
-    likely = [
-        t
-        for t in tables
-        if recognise(tables[t].names).keys() & {"time", "date"}
-        and "price" in recognise(tables[t].names)
-    ] or list(tables)
+    likely = [title for title, table in tables.items() if _names_trades(table)] or list(tables)
     if len(likely) > 1:
         raise InputError(f"several sheets could hold the trades: give --sheet as one of {likely}")
     if not likely:
@@ -46,13 +40,20 @@ def read_workbook(source: Source, sheet: str | None, named: Collection[str]) -> 
     return tables[likely[0]]
 
 
+def _names_trades(table: Table) -> bool:
+    roles = recognise(table.names)
+    return "price" in roles and ("time" in roles or "date" in roles)
+
+
 def _grid(sheet: Any) -> Iterator[pl.DataFrame]:
     sheet.reset_dimensions()  # some programs state a wrong size, which would hide rows
     rows = enumerate(sheet.iter_rows(), 1)
     while True:
         try:
             with warnings.catch_warnings(action="ignore"):
-                block = [(line, [*map(_text, row)]) for line, row in itertools.islice(rows, _ROWS)]
+                block = [
+                    (line, [*map(_text, row)], None) for line, row in itertools.islice(rows, _ROWS)
+                ]
         except Exception as error:
             raise damaged(error) from None
         if not block:
@@ -64,10 +65,8 @@ def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
+    if isinstance(value, bool):  # the symbol TRUE, as Excel takes it
+        return str(value).upper()
     if isinstance(value, int) and re.fullmatch("0+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))  # 700, shown as 0700
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, dt.timedelta):  # a clock formatted as [h]:mm:ss
-        return str(value)
     return "" if value is None else str(value)

@@ -1,0 +1,98 @@
+"""The records in a JSON document: an array of them, an API's reply, or what pandas writes."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from tickvol.errors import InputError
+from tickvol.stream.files.text import BLOCK, PATIENCE, too_long
+from tickvol.stream.names import recognise
+from tickvol.stream.wire.config import Mapping
+
+FILLER = r"(?:[\s,]|(?://|```).*\n)*+"  # what may stand between values
+ARRAY = re.compile(FILLER + r"\[(?=\s*[\[\]{])")  # of records, where `[1, "a"]` is one record
+
+_FILLER = re.compile(FILLER + r"(?:```\s*$)?")
+_JSON = json.JSONDecoder(parse_float=str)  # as text, a fraction keeps every digit
+
+
+def read_records(blocks: Iterator[str], mapping: Mapping) -> Iterator[bytes]:
+    """An array is streamed. An object is read whole, and its trades are taken out."""
+    for value, text, in_array in _values(blocks, mapping.max_message_bytes):
+        wraps = type(value) is dict and not (in_array or mapping.preset or mapping.trades_field)
+        rows = _rows(value) if wraps else None
+        yield from [text.encode()] if rows is None else map(_encode, rows)
+
+
+def _encode(row: Any) -> bytes:
+    try:
+        return msgspec.json.encode(row)
+    except (ValueError, RecursionError):  # half a surrogate pair, say: the decoder will reject it
+        return b"null"
+
+
+def _values(blocks: Iterator[str], longest: int) -> Iterator[tuple[Any, str, bool]]:
+    """Each top-level value or array element, its text, and whether it is an element."""
+    text, at, line, in_array = "", 0, 1, False
+    while True:
+        at = filler.end() if (filler := _FILLER.match(text, at)) else at
+        if text.startswith("]", at) if in_array else ARRAY.match(text, at):
+            at, in_array = at + 1, not in_array
+            continue
+        try:
+            value, end = _JSON.raw_decode(text, at)
+        except RecursionError:
+            raise InputError("its JSON is nested far past max_depth") from None
+        except ValueError as error:  # perhaps only the block's end: try with twice the text
+            unread = len(text) - at
+            where = line + text.count("\n", 0, getattr(error, "pos", at))
+            fault = f"line {where}: the JSON is malformed ({getattr(error, 'msg', error)})"
+            if unread > max(longest, BLOCK) * (1 if in_array else PATIENCE):
+                raise InputError(f"{fault}, or a value is too long; {too_long(longest)}") from None
+            if not (more := "".join(itertools.islice(blocks, 1 + unread // BLOCK))):
+                if unread or in_array:
+                    raise InputError(f"{fault}, or the file is cut short") from None
+                return
+            text, at, line = text[at:] + more, 0, line + text.count("\n", 0, at)
+        else:
+            yield value, text[at:end], in_array
+            at = end
+
+
+def _rows(document: dict[str, Any]) -> list[Any] | None:
+    """The trades that an object holds, or None if it is to be read as one message."""
+    names, data = document.get("columns"), document.get("data")
+    if type(names) is list and type(data) is list and all(type(row) is list for row in data):
+        return [dict(zip(map(str, names), row, strict=False)) for row in data]
+    values = list(document.values())
+    roles = recognise(list(document)[:200])
+    if "price" in roles:
+        return _transposed(document, values[roles["price"]])
+    if lists := [each for each in values if type(each) is list and each and _nests(each[0])]:
+        shared = {"symbol": values[roles["symbol"]]} if "symbol" in roles else {}
+        return [_with(shared, row) for row in lists[0]] if len(lists) == 1 else None
+    return values if len(values) > 1 and all(type(each) is dict for each in values) else None
+
+
+def _nests(value: Any) -> bool:
+    return type(value) in (dict, list)
+
+
+def _transposed(document: dict[str, Any], prices: Any) -> list[Any] | None:
+    """Rows from columns, each a list or an object keyed by row."""
+    if not _nests(prices):
+        return None
+    columns = {k: dict(enumerate(v)) if type(v) is list else v for k, v in document.items()}
+    labels = prices if type(prices) is dict else range(len(prices))
+    return [
+        {name: cells.get(label) if _nests(cells) else cells for name, cells in columns.items()}
+        for label in labels
+    ]
+
+
+def _with(shared: dict[str, Any], row: Any) -> Any:
+    return shared | row if shared and type(row) is dict else row
