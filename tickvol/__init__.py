@@ -10,6 +10,8 @@ from tickvol.errors import ConfigError, InputError, StateError, TickvolError
 
 __version__ = "0.1.0"
 __all__ = [
+    "BasketConfig",
+    "BasketEngine",
     "ConfigError",
     "Engine",
     "EngineConfig",
@@ -22,6 +24,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from tickvol.engine.basket.config import BasketConfig
+    from tickvol.engine.basket.engine import BasketEngine
     from tickvol.engine.config import EngineConfig
     from tickvol.engine.engine import Engine
     from tickvol.engine.forecasts import Forecasts
@@ -29,6 +33,8 @@ if TYPE_CHECKING:
     from tickvol.stream.files.reader import read_trades
 else:
     _HOMES = {
+        "BasketConfig": "engine.basket.config",
+        "BasketEngine": "engine.basket.engine",
         "Engine": "engine.engine",
         "EngineConfig": "engine.config",
         "Forecasts": "engine.forecasts",

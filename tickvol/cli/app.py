@@ -1,5 +1,7 @@
 """The `tickvol` command. It imports only the subcommand that is asked for."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
@@ -54,6 +56,10 @@ def tickvol(
 
 def main(args: Sequence[str] | None = None) -> None:
     """Run a command, and exit: with 2 after a wrong setting, and 1 after any other failure."""
+    if args is None:
+        # The process is ours. Collecting while numba loads, and at exit, would cost 0.3 s.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         typer.main.get_command(app).main(args, prog_name="tickvol")
     except ConfigError as error:
