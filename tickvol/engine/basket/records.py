@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +30,23 @@ class BasketRecords:
     def __len__(self) -> int:
         return len(self.ts_ns)
 
-    def column(self, field: str) -> Floats:
-        return self.values[:, self.fields.index(field)]
+    def columns(self) -> dict[str, Any]:
+        """The records' fields in order: arrays, and lists where they hold text."""
+        count, symbols = len(self), list(self.symbols)
+        return {
+            "basket": [self.basket] * count,
+            "ts_ns": self.ts_ns,
+            "seq": self.seq,
+            "status": ["ok" if ready else "warming" for ready in self.ready.tolist()],
+            "symbols": [symbols] * count,
+            "weights": np.tile(self.weights, (count, 1)),
+            "stale": [list(compress(symbols, stale)) for stale in self.stale.tolist()],
+            "value": self.value,
+            **dict(zip(self.fields, self.values.T, strict=True)),
+            "risk_share": self.risk_share,
+            "cov": self.cov,
+            "corr": self.corr,
+        }
 
     @cached_property
     def corr(self) -> Floats:

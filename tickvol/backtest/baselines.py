@@ -1,0 +1,95 @@
+"""What a desk would run instead: EWMA and GARCH, one step ahead on a series of returns.
+
+They share no code with tickvol's models, so that a fault in those cannot hide here too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.signal import lfilter
+
+from tickvol.kernels.arrays import Floats
+
+RISKMETRICS_DECAY = 0.94
+_FLOOR = 1e-6  # of a variance, over the returns' own
+
+
+class Path(NamedTuple):
+    """Each return's forecast, made from the returns before it."""
+
+    mean: Floats
+    sigma: Floats
+
+
+def _smooth(values: Floats, decay: float) -> Floats:
+    """sₜ = valuesₜ + decay · sₜ₋₁."""
+    return np.asarray(lfilter([1.0], [1.0, -decay], values))
+
+
+def _lagged(values: Floats, first: float) -> Floats:
+    return np.append(first, values[:-1])
+
+
+def _scale(returns: Floats) -> float:
+    return float(np.sqrt(np.mean(returns**2))) or 1.0
+
+
+def ewma(returns: Floats, known: int) -> Path:
+    """RiskMetrics. The first `known` returns set the start and a floor."""
+    usual = _scale(returns[:known]) ** 2
+    squares, weights = (_smooth(x, RISKMETRICS_DECAY) for x in (returns**2, np.ones(len(returns))))
+    variance = np.maximum(_lagged(squares / weights, usual), _FLOOR * usual)
+    return Path(np.zeros(len(returns)), np.sqrt(variance))
+
+
+def garch(returns: Floats, known: int, *, asymmetric: bool = False) -> Path:
+    """GARCH(1,1), or AR(1)-GJR-GARCH(1,1), by Gaussian likelihood of the first `known` returns."""
+    scale = _scale(returns[:known])
+    scaled, free = returns / scale, float(asymmetric)
+    bounds = [(-free, free), (-free, free), (_FLOOR, 10), (0, 1), (-free, 2 * free), (0, 1)]
+    # The process is stationary, and a fall adds no negative variance.
+    limits = np.array([[0, 0, 0, -1, -0.5, -1], [0, 0, 0, 1, 1, 0]])
+    fits = [
+        minimize(
+            _deviance,
+            np.array([0, 0, 1 - alpha - beta, alpha, 0, beta]),
+            args=(scaled[:known],),
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints={"type": "ineq", "fun": lambda x: limits @ x + [1, 0]},
+            tol=1e-9,
+        )
+        for alpha, beta in ((0.03, 0.95), (0.2, 0.6))
+    ]
+    errors, variance, _ = _filter(min(fits, key=lambda fit: fit.fun).x, scaled, known)
+    return Path(scale * (scaled - errors), scale * np.sqrt(variance))
+
+
+def _filter(parameters: Floats, returns: Floats, known: int) -> tuple[Floats, Floats, Floats]:
+    """εₜ = rₜ − c − φ rₜ₋₁ and σₜ² = ω + (α + γ·[εₜ₋₁ < 0]) εₜ₋₁² + β σₜ₋₁². Also that bracket."""
+    constant, phi, omega, alpha, gamma, beta = parameters
+    errors = returns - constant - phi * _lagged(returns, 0)
+    response = np.maximum(alpha + gamma * (errors < 0), 0)
+    early = returns[: min(known, 75)] ** 2
+    start = np.average(early, weights=RISKMETRICS_DECAY ** np.arange(len(early)))
+    return errors, _smooth(_lagged(omega + response * errors**2, start + _FLOOR), beta), response
+
+
+def _deviance(parameters: Floats, returns: Floats) -> tuple[float, Floats]:
+    """The mean of log σ² + ε²/σ², and its gradient by one backward pass."""
+    errors, variance, response = _filter(parameters, returns, len(returns))
+    squares = errors**2
+    by_variance = _smooth(((1 - squares / variance) / variance)[::-1], parameters[-1])[::-1]
+    by_next = np.append(by_variance[1:], 0)
+    by_error = 2 * errors * (1 / variance + response * by_next)
+    gradient = [
+        -by_error.sum(),
+        -by_error[1:] @ returns[:-1],
+        by_next.sum(),
+        by_next @ squares,
+        by_next @ (squares * (errors < 0)),
+        by_next @ variance,
+    ]
+    return float(np.mean(np.log(variance) + squares / variance)), np.array(gradient) / len(returns)

@@ -1,0 +1,85 @@
+"""Run the live engine over trades, and keep what it said of each symbol."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tickvol.backtest.contest import BASIS_POINTS
+from tickvol.engine.config import EngineConfig
+from tickvol.engine.forecasts import Forecasts
+from tickvol.kernels.arrays import Floats, Ints
+from tickvol.kernels.outcomes import FIRST_SKIP, Note, Outcome
+
+
+@dataclass(frozen=True)
+class History:
+    """A symbol's trades and its forecasts. Stray prints are among the trades: they happened."""
+
+    symbol: str
+    absolute: bool
+    ts_ns: Ints  # never decreasing
+    price: Floats
+    made_at: Ints  # for each forecast, its trade
+    forecasts: dict[str, Floats]
+
+    @property
+    def unit(self) -> str:
+        return "price units" if self.absolute else "bp"
+
+    @property
+    def per_return(self) -> float:
+        """Units in a return of 1."""
+        return 1.0 if self.absolute else BASIS_POINTS
+
+    def changes(self) -> Ints:
+        """The trades that change the price."""
+        return np.flatnonzero(np.diff(self.price)) + 1
+
+    def in_force(self, trades: Ints) -> Ints:
+        """The newest forecast made at or before each of these trades, or −1."""
+        return np.searchsorted(self.made_at, trades, "right") - 1
+
+    def move(self, start: Floats, end: Floats) -> Floats:
+        return self.per_return * (end - start if self.absolute else np.log(end / start))
+
+
+def _clock(ts_ns: Ints, notes: NDArray[np.uint8]) -> Ints:
+    """Times as the engine took them, less any leap that later trades took back."""
+    in_order = np.where(notes & Note.OUT_OF_ORDER, 0, np.arange(len(ts_ns)))
+    return np.minimum.accumulate(ts_ns[np.maximum.accumulate(in_order)][::-1])[::-1]
+
+
+def _by_symbol(code: Ints) -> dict[int, Ints]:
+    order = np.argsort(code, kind="stable")
+    codes, starts = np.unique(code[order], return_index=True)
+    return dict(zip(codes.tolist(), np.split(order, starts)[1:], strict=True))
+
+
+def histories(batches: Iterable[Forecasts], config: EngineConfig) -> list[History]:
+    """One for each symbol with an accepted trade, in the order of their names."""
+    pieces: dict[str, list[tuple[NDArray[Any], ...]]] = defaultdict(list)
+    for batch in batches:
+        trades = batch.trades
+        kept = np.flatnonzero((batch.outcome < FIRST_SKIP) | (batch.outcome == Outcome.STRAY_PRINT))
+        for code, rows in _by_symbol(trades.code[kept]).items():
+            ours = kept[rows]
+            changed = batch.outcome[ours] == Outcome.FORECAST
+            values = batch.values[np.searchsorted(batch.trade, ours[changed])]
+            piece = trades.ts_ns[ours], batch.notes[ours], trades.price[ours], changed, values
+            pieces[trades.symbols.names[code]].append(piece)
+
+    def join(symbol: str) -> History:
+        columns = zip(*pieces.pop(symbol), strict=True)
+        ts_ns, notes, price, changed, values = map(np.concatenate, columns)
+        absolute = any(fnmatchcase(symbol, pattern) for pattern in config.absolute)
+        forecasts = dict(zip(config.fields, values.T, strict=True))
+        return History(
+            symbol, absolute, _clock(ts_ns, notes), price, np.flatnonzero(changed), forecasts
+        )
+
+    return [join(symbol) for symbol in sorted(pieces)]
