@@ -18,11 +18,12 @@ import numpy as np
 from tests.support.feeds import FEEDS
 from tests.support.registry import StandInRegistry
 from tests.support.wire import T0, Message, native, rows
+from tickvol.engine.config import EngineConfig
 from tickvol.engine.engine import Engine
 from tickvol.engine.trades import Trades
 from tickvol.errors import StateError
 from tickvol.kernels.outcomes import Outcome
-from tickvol.stream.wire import codec
+from tickvol.stream.wire.codec import Codec
 from tickvol.stream.wire.config import Mapping, WireConfig
 from tickvol.stream.wire.decode import Decoder
 from tickvol.stream.wire.encode import Encoder
@@ -137,7 +138,7 @@ def avro(seed):
         values = [write(trade | {"tags": [{"a": b"b"}]}) for trade in trades]
         values = [value[:5] + mutate(rng, value[5:]) for value in values] + [mutate(rng, values[0])]
         wire = WireConfig(trade_format="avro", schema_registry=registry.url)
-        return account(codec.decoder(wire, "trades"), values)
+        return account(Codec(wire, EngineConfig()).decoder("trades"), values)
 
 
 @functools.cache

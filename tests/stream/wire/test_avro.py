@@ -15,7 +15,7 @@ from tests.support.registry import StandInRegistry
 from tests.support.wire import T0, forecasts_holding, native, rows
 from tickvol.engine.config import EngineConfig
 from tickvol.errors import ConfigError
-from tickvol.stream.wire import codec
+from tickvol.stream.wire.codec import Codec
 from tickvol.stream.wire.config import WireConfig
 from tickvol.stream.wire.encode import Encoder
 from tickvol.stream.wire.errors import RegistryUnavailable
@@ -30,14 +30,17 @@ def registry():
         yield running
 
 
+def codec(url, **settings):
+    wire = WireConfig(trade_format="avro", forecast_format="avro", schema_registry=url, **settings)
+    return Codec(wire, EngineConfig())
+
+
 def decoder(url, **settings):
-    return codec.decoder(WireConfig(trade_format="avro", schema_registry=url, **settings), "trades")
+    return codec(url, **settings).decoder("trades")
 
 
 def encoder(url):
-    return codec.encoder(
-        WireConfig(forecast_format="avro", schema_registry=url), EngineConfig(), "out"
-    )
+    return codec(url).encoder("out")
 
 
 def record(name="R", **types):
@@ -128,14 +131,15 @@ def test_a_few_bytes_cannot_stand_for_a_vast_datum(registry, schema, reason):
 
 @pytest.mark.parametrize("status", [401, 403, 404, 429, 500, 503])
 def test_an_outage_rejects_nothing(registry, status):
-    good, reader = registry.serializer(TRADE.avro_schema())(IBM), decoder(registry.url)
+    good, shared = registry.serializer(TRADE.avro_schema())(IBM), codec(registry.url)
+    reader = shared.decoder("trades")
     registry.failure = status
     with pytest.raises(RegistryUnavailable, match=registry.url):
         reader.decode([good])
     registry.failure = None
     assert len(reader.decode([good]).trades) == 1
     registry.failure = status
-    assert len(reader.decode([good]).trades) == 1
+    assert len(shared.decoder("another").decode([good]).trades) == 1
 
 
 def test_a_registry_that_is_gone_is_named_without_its_password():
@@ -176,6 +180,7 @@ def test_the_forecast_schema_is_registered_or_its_refusal_explained(registry):
 def test_what_avro_needs_is_named(monkeypatch):
     with pytest.raises(ValidationError, match="schema_registry"):
         WireConfig(trade_format="avro")
+    monkeypatch.delattr("tickvol.stream.wire.avro", raising=False)
     monkeypatch.delitem(sys.modules, "tickvol.stream.wire.avro", raising=False)
     monkeypatch.setitem(sys.modules, "fastavro", None)
     with pytest.raises(ConfigError, match=r"tickvol\[avro\]"):

@@ -115,8 +115,10 @@ def test_each_limit_is_exact(limit, at_it, past_it, reason):
 
 
 def test_heartbeats_and_tombstones_are_skipped():
-    decoded = decode(None, b"pong", [], {"type": "heartbeat"}, {"event": "subscribed"}, native())
-    assert (decoded.skipped, basics(decoded), decoded.message.tolist()) == (5, [IBM], [5])
+    decoded = decode(
+        None, b"pong", [], {"type": "heartbeat"}, {"event": "subscribed"}, {"ping": 1}, native()
+    )
+    assert (decoded.skipped, basics(decoded), decoded.message.tolist()) == (6, [IBM], [6])
 
 
 def test_an_empty_batch():

@@ -15,13 +15,16 @@ from tickvol.engine.trades import SymbolTable, Trades
 from tickvol.kernels.arrays import Ints
 from tickvol.stream.wire.config import Limits, Mapping
 from tickvol.stream.wire.errors import Reason, Unreadable
-from tickvol.stream.wire.layout import Envelope, Layout, Row
+from tickvol.stream.wire.layout import Envelope, Layout, Row, is_notice
 from tickvol.stream.wire.parse import parse_json
 from tickvol.stream.wire.scanner import Scanner, suits
 
 _MOST_SYMBOLS = 250_000  # then the table starts afresh, so a flood of names cannot fill memory
 _MOST_FAULTS = 100  # in one message; then it is no list of trades, and is not worth more time
 _TYPES = (np.int64, np.float64, np.float64, np.float64, np.float64, np.uint64, np.uint8)
+_NO_TRADE = (Reason.MALFORMED, Reason.MISSING_FIELD)
+
+_Fault = tuple[Reason, str]
 
 
 class Reject(NamedTuple):
@@ -92,20 +95,28 @@ class Decoder:
 
     def _read(
         self, value: bytes | None, envelope: Envelope | None
-    ) -> tuple[list[Row], tuple[Reason, str] | None]:
+    ) -> tuple[list[Row], _Fault | None]:
         if value is None:
             return [], None
+        message = None
         try:
             message = self._parse(value, self._mapping)
-            trades = self._layout.trades(message)
-        except Unreadable as fault:
-            return [], (fault.reason, str(fault))
-        rows, faults = [], []
+            rows, fault = self._read_trades(message, envelope)
+        except Unreadable as error:
+            rows, fault = [], (error.reason, str(error))
+        if fault and not rows and fault[0] in _NO_TRADE and is_notice(message):
+            return [], None
+        return rows, fault
+
+    def _read_trades(
+        self, message: Any, envelope: Envelope | None
+    ) -> tuple[list[Row], _Fault | None]:
+        trades, rows, faults = self._layout.trades(message), [], []
         for trade in trades:
             try:
                 rows.append(self._layout.read(trade, message, envelope))
-            except Unreadable as fault:
-                faults.append((fault.reason, str(fault)))
+            except Unreadable as error:
+                faults.append((error.reason, str(error)))
                 if len(faults) == _MOST_FAULTS:
                     rows.clear()
                     break

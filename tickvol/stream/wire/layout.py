@@ -56,17 +56,16 @@ class Layout:
         self._named = mapping.named_fields
         self._getters = {role: getter(path) for role, path in self._named.items()}
         self._trades = getter(mapping.trades_field or "$")
-        self._keep = [matcher(test) for test in mapping.keep_if]
-        self._skip = [matcher(test) for test in mapping.skip_if]
+        self._filters = [(matcher(test), True) for test in mapping.skip_if]
+        self._filters += [(matcher(test), False) for test in mapping.keep_if]
         self._parser_for = functools.lru_cache(256)(self._make_parser)
         self._keys_for = functools.lru_cache(256)(self._find_keys)
 
     def trades(self, message: Any) -> list[Any]:
-        """The message's trades, still unread. A heartbeat or a notice has none."""
-        if any(test(message) for test in self._skip):
-            return []
-        if any(test(message) is False for test in self._keep) or _is_notice(message):
-            return []
+        """The message's trades, still unread. One that the filters skip has none."""
+        for test, skipped_if in self._filters:
+            if test(message) is skipped_if:
+                return []
         found = self._trades(message, message)
         if type(found) is list and (not found or type(found[0]) in (dict, list)):
             return found
@@ -162,14 +161,12 @@ class Layout:
         return Unreadable(Reason.MISSING_FIELD, f"no {role}: {cure}")
 
 
-def _is_notice(message: Any) -> bool:
+def is_notice(message: Any) -> bool:
     """Most feeds' heartbeats and subscription notices say what they are, so need no mapping."""
+    labels = [message]
     if type(message) is dict:
-        if "price" in message:
-            return False
-        labels = [message[field] for field in _NOTICE_FIELDS if field in message]
-    else:
-        labels = [message]
+        labels = [message.get(field) for field in _NOTICE_FIELDS]
+        labels += message.keys() & {"heartbeat", "ping", "pong"}
     return any(type(label) is str and label.lower().startswith(_NOTICES) for label in labels)
 
 
@@ -182,7 +179,7 @@ def _key(envelope: Envelope) -> str | None:
 
 
 def _scalar(value: Any, role: str, reason: Reason) -> int | str | None:
-    if value is None or (isinstance(value, int | str) and not isinstance(value, bool)):
+    if value is None or type(value) is int or type(value) is str:
         return value
     raise Unreadable(reason, f"the {role} is {shown(value)}")
 
