@@ -17,7 +17,7 @@ from tickvol.models.levy import CompoundPoisson, VarianceGamma
 from tickvol.models.optimise import Bounds, Slope, ascend, maximise
 from tickvol.models.results import Filtered, Fit, Prediction
 
-_PIECES = 200  # of a step, each of which stands for one jump of a variance gamma driver
+_PIECES = 100  # of a step, each of which stands for one jump of a variance gamma driver
 
 
 class Cogarch(Model[Ticks]):

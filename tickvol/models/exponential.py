@@ -12,7 +12,7 @@ from pydantic import PositiveFloat, model_validator
 from tickvol.errors import InputError
 from tickvol.kernels import ecogarch_pq as kernels
 from tickvol.kernels.arrays import Floats
-from tickvol.kernels.ecogarch import within_reach
+from tickvol.kernels.ecogarch import REACH, within_reach
 from tickvol.kernels.ecogarch_pq import Shocks, System
 from tickvol.kernels.quasi import BOUND
 from tickvol.models import quasi
@@ -95,17 +95,16 @@ class Exponential(Model[Ticks]):
 
     def forecast(self, data: Ticks, horizon: float | None = None) -> Prediction:
         state = self._path(data).state
-        idle = data.idle
-        if horizon is None:  # average σ²/rate over the exponential wait for the next jump
-            waits = _grid(40 / self.rate)
-            variance = np.exp(self.mu + self._coast(state, idle + waits, self._drift))
-            return Prediction(0.0, _integral(variance * np.exp(-self.rate * waits), waits)[-1])
-        times = _grid(horizon)
-        known = self._coast(state, idle + times, self._drift) - self._coast(
-            0 * state, times, self._drift
-        )
-        to_come = _integral(self._cumulant(self.kernel(times)), times)
-        return Prediction(0.0, _integral(np.exp(self.mu + known + to_come), times)[-1])
+        times = _grid(40 / self.rate if horizon is None else horizon)
+        excess = self._coast(state, data.idle + times, self._drift)
+        if horizon is None:  # σ²/rate, averaged over the exponential wait for the next jump
+            weights = np.exp(-self.rate * times)
+        else:  # E σ² also holds the jumps to come; their cumulant includes their compensator
+            weights = np.ones(len(times))
+            excess -= self._coast(0 * state, times, self._drift)
+            excess += _integral(self._cumulant(self.kernel(times)), times)
+        variance = np.exp(self.mu + excess.clip(-REACH, REACH))
+        return Prediction(0.0, float(_integral(weights * variance, times)[-1]))
 
     def next_jump(self, data: Ticks, gap: float) -> NextJump:
         """What follows if the next price change comes `gap` seconds after the last."""
@@ -181,7 +180,7 @@ class Exponential(Model[Ticks]):
         z = np.linspace(-BOUND, BOUND, 801)
         mass = np.diff(self.driver.jumps.law.cdf((z[1:] + z[:-1]) / 2), prepend=0.0, append=1.0)
         exponents = np.outer(loads, self._shocks.theta * z + self._shocks.gamma * np.abs(z))
-        return np.asarray(self.rate * (np.expm1(exponents) - exponents) @ mass)
+        return np.asarray(self.rate * (np.expm1(exponents.clip(max=REACH)) - exponents) @ mass)
 
     def _terms(self, path: Path) -> Floats:
         if self.jumps == "normal":
@@ -228,7 +227,7 @@ class Exponential(Model[Ticks]):
         return Fit.at(quasi.with_rate(optimum, rate, len(changes.gaps)), build, data, method)
 
 
-RESPONSE_BOUNDS = [(-5.0, 5.0), (-5.0, 5.0), (-100.0, 50.0)]  # θ, γ and μ per jump
+RESPONSE_BOUNDS = [(-5.0, 5.0), (-5.0, 5.0), (-200.0, 200.0)]  # θ, γ and μ per jump
 
 
 def _work(system: System) -> Floats:
