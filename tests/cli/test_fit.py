@@ -64,6 +64,12 @@ def test_orders_survive_a_list_and_options_reach_the_models_that_take_them(cli, 
     assert "jumps" not in document["SIM"]["cogarch"]
 
 
+def test_a_chosen_order_names_the_entry(cli, trades):
+    params = trades.with_name("params.json")
+    cli("fit", trades, "--model", "carma(2,1)", "--option", "select=bic", "-o", params)
+    assert list(load_parameters(params)["SIM"]) == ["carma(1,0)"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [

@@ -14,11 +14,8 @@ from tickvol.models.parameters import dump_parameters, parse_model
 from tickvol.models.registry import MODELS, lookup
 
 EVENTS = 4000
-NAMES = [
-    *dict.fromkeys(line.partition("(")[0] for line in MODELS),
-    "ecogarch(2,2)",
-    "ecogarch(1,2)",
-]
+NAMES = [*dict.fromkeys(line.partition("(")[0] for line in MODELS)]
+NAMES += ["ecogarch(2,2)", "ecogarch(1,2)", "carma(1,0)", "carma(3,1)", "ctar(2)"]
 
 pytestmark = pytest.mark.parametrize("name", NAMES)
 

@@ -126,6 +126,8 @@ def _run(jobs: list[Job], report: TextIO) -> tuple["Parameters", set[tuple[str, 
     unconverged = set()
     for (symbol, name, _), (model, summary, complaint) in zip(jobs, results, strict=True):
         if model is not None:
+            if "(" in name:  # an estimator may have chosen a lower order
+                name = f"{name.partition('(')[0]}({','.join(map(str, model.order))})"
             parameters.setdefault(symbol, {})[name] = model
             print(f"{printable(symbol)}: {summary}\n", file=report, flush=True)
         if complaint:
