@@ -13,7 +13,6 @@ from tickvol.stream.wire.config import Mapping
 
 if TYPE_CHECKING:
     from tickvol.engine.trades import Trades
-    from tickvol.kernels.arrays import Floats, Ints
     from tickvol.stream.files.batch import Batch, Reject
     from tickvol.stream.files.sources import Source
 
@@ -87,15 +86,3 @@ def load_trades(
 ) -> "Trades":
     first, *others = Inputs(files, mapping, config)
     return first.joined(others).trades
-
-
-def load_series(
-    files: Sequence[Path] | Path,
-    column: str,
-    mapping: Mapping | None = None,
-    config: FileConfig | None = None,
-) -> tuple["Ints", "Floats"]:
-    """The times, in nanoseconds, and the values of one column."""
-    valued = (mapping or Mapping()).model_copy(update={"price_field": column})
-    trades = load_trades(files, valued, config)
-    return trades.ts_ns, trades.price

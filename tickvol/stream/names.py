@@ -7,8 +7,8 @@ from collections.abc import Sequence
 # Best first. Single letters are left out: `t` is the time at one vendor and the id at the next.
 _NAMES = {
     "symbol": "symbol ticker sym tickersymbol tradingsymbol symroot ric instrument instid "
-    "instrumentname productid pair security contract stock asset coin currencypair securityid secid isin cusip permno "
-    "instrumentid code",
+    "instrumentname productid pair security contract stock asset coin currencypair securityid "
+    "secid isin cusip permno instrumentid code",
     "time": "tsns tradetime transacttime transactiontime tsevent timestamp ts datetime dt "
     "tradetimestamp exchangetimestamp exchangetime timeexchange siptimestamp unixtimestamp "
     "unixtime unix epoch epochtime time timem eventtime executedat createdat gmttime localtime "

@@ -25,16 +25,12 @@ class Batch:
     rejects: list[Reject]  # rows that could not be read
     notices: int = 0  # a captured feed's heartbeats and the like
 
-    @property
-    def path(self) -> str:
-        return self.source.name
-
     def describe(self) -> str:
         """How the file is read, and this batch's first trade, by which a user can check that."""
         first = self.trades[:1]
         time = np.datetime_as_string(first.ts_ns.view("M8[ns]")[0]).rstrip("0").rstrip(".")
         trade = f"{first.symbols.names[first.code[0]]} at {first.price[0]}, {time}Z"
-        return f"{self.path}: {'; '.join(self.source.notes)}; first trade {trade}"
+        return f"{self.source.name}: {'; '.join(self.source.notes)}; first trade {trade}"
 
     def arrays(self) -> list[NDArray[Any]]:
         """Every column, in the order that `with_arrays` takes."""

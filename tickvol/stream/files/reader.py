@@ -12,7 +12,6 @@ from typing import IO
 
 from tickvol.engine.trades import SymbolTable, Trades
 from tickvol.errors import InputError
-from tickvol.kernels.arrays import Floats, Ints
 from tickvol.stream.files.batch import Batch
 from tickvol.stream.files.config import DELIMITERS, FileConfig
 from tickvol.stream.files.delimited import find_delimiter, read_grid
@@ -139,13 +138,3 @@ def read_trades(
         for line, reason in batch.rejects:
             _log.warning("Rejected %s: %s", batch.source.place(line), reason)
     return batches[0].joined(batches[1:]).trades
-
-
-def read_series(
-    paths: Paths, column: str, mapping: Mapping | None = None, config: FileConfig | None = None
-) -> tuple[Ints, Floats]:
-    """The times, in nanoseconds, and the values of one column."""
-    trades = read_trades(
-        paths, (mapping or Mapping()).model_copy(update={"price_field": column}), config
-    )
-    return trades.ts_ns, trades.price

@@ -81,8 +81,8 @@ def _detail(forecasts: Forecasts, row: int) -> str:
 
 def set_aside(batch: Batch, forecasts: Forecasts) -> pl.DataFrame:
     """Every row of the batch that was rejected or skipped."""
-    rows = [(batch.path, line, "unreadable", reason) for line, reason in batch.rejects]
+    rows = [(batch.source.name, line, "unreadable", reason) for line, reason in batch.rejects]
     for row in np.flatnonzero(forecasts.outcome >= FIRST_SKIP).tolist():
         outcome = _name(Outcome(forecasts.outcome[row]))
-        rows.append((batch.path, int(batch.lines[row]), outcome, _detail(forecasts, row)))
+        rows.append((batch.source.name, int(batch.lines[row]), outcome, _detail(forecasts, row)))
     return pl.DataFrame(rows, _LISTING, orient="row").sort("line", maintain_order=True)

@@ -16,9 +16,11 @@ import polars as pl
 from numpy.typing import NDArray
 from polars.io.plugins import register_io_source
 
+from tickvol.engine.basket.records import BasketRecords
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.forecasts import Forecasts
 from tickvol.errors import ConfigError
+from tickvol.stream.basket_json import encode_baskets
 from tickvol.stream.files.config import OutputFormat
 from tickvol.stream.files.spool import Spool
 from tickvol.stream.wire.encode import Encoder
@@ -63,6 +65,12 @@ class Output:
             self._file.write(Encoder(config).lines(forecasts))
         else:
             self.write(forecasts.columns())
+
+    def write_baskets(self, records: BasketRecords) -> None:
+        if self._format == "jsonl":
+            self._file.writelines(line + b"\n" for line in encode_baskets(records))
+        else:
+            self.write(records.columns())
 
     def finish(self) -> None:
         if self._held is not None:  # polars streams Parquet out only from a source that it pulls
