@@ -24,8 +24,14 @@ class EngineConfig(BaseModel):
     """Coverage of the prediction intervals, as fractions."""
     horizons: tuple[Horizon, ...] = Field((60,), max_length=16)
     """Seconds ahead to forecast, besides the next price."""
+    ecogarch: str = Field("ecogarch", pattern=r"^(fi)?ecogarch(\(\d,\d\))?$")
+    """The model behind ecogarch_sigma: ecogarch, ecogarch(p,q) or fiecogarch."""
+    carma: str = Field("carma", pattern=r"^carma(\(\d,\d\))?$")
+    """The model behind carma_sigma: carma, which is carma(2,1), or carma(p,q)."""
     learn: bool = True
-    """Let each model learn its parameters; otherwise run it exactly as given by --params."""
+    """Let the models learn their parameters; otherwise those in --params run exactly as given."""
+    year_seconds: float = Field(365 * 86_400, gt=0, le=1e9)
+    """Seconds of trading in a year, for vol_annual; 5896800 is 252 days of 6.5 hours."""
     absolute: tuple[str, ...] = ()
     """Symbols (or patterns such as 'CL*') whose returns are price differences, not log returns."""
     skip_zero_size: bool = False
@@ -39,6 +45,10 @@ class EngineConfig(BaseModel):
     @classmethod
     def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted({round(value, 8) for value in values}))
+
+    @property
+    def lateness_ns(self) -> int:
+        return round(self.max_lateness * 1e9)
 
     @property
     def targets(self) -> tuple[str, ...]:

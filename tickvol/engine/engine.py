@@ -1,83 +1,108 @@
 """The engine: runs the stages over a batch of trades."""
 
-from collections.abc import Iterable, Mapping
-from fnmatch import fnmatchcase
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tickvol.engine.config import EngineConfig
-from tickvol.engine.envelope import Envelope, corrupt
 from tickvol.engine.forecasts import Forecasts
 from tickvol.engine.slots import Slots
+from tickvol.engine.state import FAMILIES, Layout, Parameters
 from tickvol.engine.trades import Trades
-from tickvol.kernels.live.ewma import EWMA, forecast
-from tickvol.kernels.live.screen import CHANGE, SCREEN, TradeColumns, screen
+from tickvol.kernels.arrays import Bools, Floats, Rows
+from tickvol.kernels.live.combine import combine
+from tickvol.kernels.live.grid import learn_grid
+from tickvol.kernels.live.horizon import forecast_horizons
+from tickvol.kernels.live.next_price import forecast_next
+from tickvol.kernels.live.pace import keep_pace
+from tickvol.kernels.live.price import follow_price
+from tickvol.kernels.live.screen import CHANGE, TradeColumns, screen
+from tickvol.kernels.live.signals import MODELS, SIGNAL
+from tickvol.kernels.live.volatility import measure_volatility
 
-_ENVELOPE = Envelope(b"TVsy", 1)
-_ROW = np.dtype([("screen", SCREEN), ("ewma", EWMA)])
+_CHUNK = 1024  # price changes at a time, so that their signals stay in the processor's cache
 
 
 class Engine:
-    """Turns trades into forecasts, and remembers each symbol between calls."""
+    """Turns trades into forecasts, and remembers each symbol between calls.
 
-    def __init__(
-        self, config: EngineConfig | None = None, params: Mapping[str, Any] | None = None
-    ) -> None:
+    A symbol's forecasts depend on the configuration, the parameters and its own trades so far, and
+    on nothing else. One engine must not be used by two threads at once.
+    """
+
+    def __init__(self, config: EngineConfig | None = None, params: Parameters | None = None):
         self.config = config or EngineConfig()
         self._fields = self.config.fields
-        self._slots = Slots(_ROW, self.config.max_symbols, self._start)
-
-    def _start(self, symbol: str, row: Any) -> None:
-        row["screen"]["absolute"] = any(fnmatchcase(symbol, p) for p in self.config.absolute)
+        self._layout = Layout(self.config, params or {})
+        self._slots = Slots(self._layout.dtype, self.config.max_symbols, self._layout.start)
+        self._signals = np.zeros(_CHUNK, SIGNAL)
 
     @property
     def symbols(self) -> list[str]:
         return list(self._slots.of)
 
     def process(self, trades: Trades) -> Forecasts:
-        config, t = self.config, trades
+        """One forecast for each accepted trade that changes its symbol's price."""
+        t, config = trades, self.config
         slot = self._slots.assign(trades)
-        rows = self._slots.rows
-        outcome, notes = np.empty((2, len(t)), np.uint8)
-        changes = np.empty(len(t), CHANGE)
         columns = TradeColumns(slot, t.ts_ns, t.price, t.size, t.bid, t.ask, t.trade_id, t.mark)
-        lateness = round(config.max_lateness * 1e9)
-        n = screen(
-            rows["screen"], columns, lateness, config.skip_zero_size, outcome, notes, changes
-        )
-        changes = changes[:n]
-        ready, values = np.empty(n, bool), np.empty((n, len(self._fields)))
-        levels, horizons = np.array(config.levels), np.array(config.horizons, float)
-        forecast(rows["ewma"], changes, levels, horizons, ready, values)
+        outcome, notes = np.empty(len(t), np.uint8), np.empty(len(t), np.uint8)
+        changes, rules = np.empty(len(t), CHANGE), (config.lateness_ns, config.skip_zero_size)
+        count = screen(self._slots.parts["screen"], columns, *rules, outcome, notes, changes)
+        changes = changes[:count]
+        ready, values = np.empty(count, np.bool_), np.empty((count, len(self._fields)))
+        for start in range(0, count, _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            self._forecast(changes[chunk], ready[chunk], values[chunk])
         trade, seq = changes["trade"].copy(), changes["seq"].copy()
         return Forecasts(trades, outcome, notes, trade, seq, ready, self._fields, values)
 
+    def _forecast(self, changes: Rows, ready: Bools, values: Floats) -> None:
+        state, signals = self._slots.parts, self._signals[: len(changes)]
+        keep_pace(state["pace"], changes, signals)
+        learn_grid(state["grid"], changes, signals)
+        follow_price(state["price"], changes, signals)
+        for m, each in enumerate(self._layout.filters):
+            each.run(state[FAMILIES[m]], changes, signals, m)
+        combine(state["combine"], changes, signals)
+        measure_volatility(state["volatility"], changes, signals)
+        forecast_next(state["next"], state["next_levels"], changes, signals, values)
+        if self.config.horizons:
+            ahead = state["horizons"], state["horizon_levels"], state["volatility"]
+            forecast_horizons(*ahead, changes, signals, values)
+        values[:, -1 - MODELS : -1] = np.sqrt(signals["by_model"])
+        values[:, -1] = np.sqrt(signals["rate"] * self.config.year_seconds)
+        ready[:] = signals["ready"]
+
     def warm_up(self) -> None:
+        """Compile or load the kernels now, and not at the first trade."""
         Engine(self.config).process(Trades.of("", [0, 1], [1.0, 2.0]))
 
     def drop(self, symbols: Iterable[str]) -> None:
         self._slots.release(symbols)
 
     def dump(self, symbols: Iterable[str]) -> list[bytes]:
-        rows, slot = self._slots.rows, self._slots.of
-        return [_ENVELOPE.seal(rows[slot[symbol]].tobytes()) for symbol in symbols]
+        """Each symbol's state, versioned and checksummed."""
+        return [self._layout.seal(self._slots.bytes_of(symbol)) for symbol in symbols]
 
     def load(self, symbol: str, blob: bytes) -> None:
-        body = _ENVELOPE.open(blob, symbol)
-        if len(body) != _ROW.itemsize:
-            raise corrupt(symbol, "its length is wrong")
-        self._slots.put(symbol, np.frombuffer(body, _ROW))
+        """Go on from a dump, which may have been made under another configuration."""
+        self._slots.put(symbol, self._layout.open(symbol, blob))
 
     def gauges(self, symbols: Iterable[str]) -> dict[str, NDArray[Any]]:
-        rows = self._slots.rows[[self._slots.of[symbol] for symbol in symbols]]
-        shape = (len(rows), len(self.config.targets), len(self.config.levels))
+        """The latest figures. `coverage` is shaped (symbols, targets, levels)."""
+        state, at = self._slots.parts, [self._slots.of[symbol] for symbol in symbols]
+        by_target = (
+            state["next_levels"]["coverage"][at, None],
+            state["horizon_levels"]["coverage"][at],
+        )
         return {
-            "ts_ns": rows["screen"]["clock"],
-            "price": rows["screen"]["price"],
-            "vol_annual": rows["ewma"]["vol"],
-            "next_sigma": rows["ewma"]["sigma"],
-            "ready": rows["ewma"]["n"] >= 100,
-            "coverage": np.broadcast_to(self.config.levels, shape),
+            "ts_ns": state["screen"]["clock"][at],
+            "price": state["screen"]["price"][at],
+            "vol_annual": np.sqrt(state["volatility"]["rate"][at] * self.config.year_seconds),
+            "next_sigma": state["next"]["sigma"][at],
+            "ready": state["pace"]["ready"][at] > 0,
+            "coverage": np.concatenate(by_target, axis=1),
         }

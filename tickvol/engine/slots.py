@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from tickvol.engine.trades import SymbolTable, Trades
-from tickvol.kernels.arrays import Ints, Row, Rows
+from tickvol.kernels.arrays import Bytes, Ints, Rows
 
 _NONE = -1
 
@@ -13,8 +13,9 @@ _NONE = -1
 class Slots:
     """A growing table with one fixed-size row for each symbol, up to a limit."""
 
-    def __init__(self, dtype: np.dtype[np.void], limit: int, start: Callable[[str, Row], None]):
-        self.rows: Rows = np.zeros(2, dtype)  # two, so that a field's view is always strided
+    def __init__(self, dtype: np.dtype[np.void], limit: int, start: Callable[[str], Rows]):
+        self._dtype = dtype
+        self._allocate(2)  # with one row, a part's view would be contiguous and compile anew
         self.of: dict[str, int] = {}
         self._limit = limit
         self._start = start
@@ -39,7 +40,10 @@ class Slots:
     def put(self, symbol: str, row: Rows) -> None:
         """Store a restored row. The limit does not apply: nothing that was learnt is lost."""
         slot = self.of[symbol] if symbol in self.of else self._claim(symbol)
-        self.rows[slot : slot + 1] = row
+        self._bytes[slot] = row.view(np.uint8)
+
+    def bytes_of(self, symbol: str) -> bytes:
+        return bytes(self._bytes[self.of[symbol]].data)
 
     def release(self, symbols: Iterable[str]) -> None:
         self._free += [self.of.pop(symbol) for symbol in list(symbols) if symbol in self.of]
@@ -47,15 +51,18 @@ class Slots:
 
     def _find_or_start(self, symbol: str) -> int:
         if symbol not in self.of and len(self.of) < self._limit:
-            slot = self._claim(symbol)
-            self.rows[slot : slot + 1].view(np.uint8)[:] = 0
-            self._start(symbol, self.rows[slot])
+            self.put(symbol, self._start(symbol))
         return self.of.get(symbol, _NONE)
 
     def _claim(self, symbol: str) -> int:
         slot = self.of[symbol] = self._free.pop() if self._free else len(self.of)
-        if slot == len(self.rows):
-            grown = np.zeros(2 * slot, self.rows.dtype)
-            grown.view(np.uint8)[: self.rows.nbytes] = self.rows.view(np.uint8)
-            self.rows = grown
+        if slot == len(self._bytes):
+            old = self._bytes
+            self._allocate(2 * slot)
+            self._bytes[:slot] = old
         return slot
+
+    def _allocate(self, count: int) -> None:
+        self._bytes: Bytes = np.zeros((count, self._dtype.itemsize), np.uint8)
+        rows = self._bytes.view(self._dtype)[:, 0]
+        self.parts: dict[str, Rows] = {name: rows[name] for name in self._dtype.names or ()}

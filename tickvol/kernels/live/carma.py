@@ -1,0 +1,161 @@
+"""The Kalman filter of |r| = exp(xᵀβ) + Y + noise, with Y a CARMA(p,q), learning as it goes.
+
+The fixed effect learns by scoring. Y's parameters learn from a twin filter, which runs for a block
+of events with one of them turned a little: the difference of the two forecasts is the derivative.
+Covariances are in units of the noise's, since the gain depends on nothing else.
+"""
+
+import math
+
+import numpy as np
+
+from tickvol.kernels.arrays import Floats, Row, Rows
+from tickvol.kernels.jit import kernel, step
+from tickvol.kernels.kalman import observe, predict, update
+from tickvol.kernels.live.learner import Event, learner_dtype, next_event, plausible, scoring
+from tickvol.kernels.live.learning import clip, toward, within
+from tickvol.kernels.live.signals import CALENDAR, CLOCKS
+from tickvol.kernels.transition import propagate, transition
+
+SPEED, STRENGTH, BALANCE, SLOW_ROOT = range(4)
+KNOBS = 4
+TURN = 1.01
+FURTHEST_TURN = 50.0
+BLOCK = 64  # events
+BLOCKS_START, BLOCKS_MEMORY = 10.0, 60.0
+SIZE_BOUND = 8.0  # forecasts of |r| that one |r| counts for
+SPREAD, VOLUME, DURATION = range(3)
+REGRESSORS = 3
+
+
+def carma_dtype(p: int) -> np.dtype[np.void]:
+    matrices = [(name, "f8", (p, p)) for name in ("stationary", "cov")]
+    kalman = np.dtype([("speed", "f8"), *((n, "f8", p) for n in ("a", "b", "mean")), *matrices])
+    return learner_dtype(
+        "level",  # exp(β₀)
+        "cap",
+        "square_ratio",  # E r² = square_ratio · forecast² + noise · the innovation's variance
+        "noise",
+        "block",
+        "gradient",
+        ("filter", kalman),
+        ("twin", kalman),
+        ("turned", "f8", KNOBS),
+        ("curvature", "f8", KNOBS),
+        *((name, "f8", REGRESSORS) for name in ("effects", "regressors", "centres", "information")),
+        "usual_duration",
+    )
+
+
+@step
+def _turn(kalman: Row, knob: int, factor: float) -> None:
+    """Scale one parameter in a way that keeps the process stationary."""
+    if knob == SPEED:
+        kalman.speed *= factor
+    elif knob == SLOW_ROOT:
+        if len(kalman.a) == 2:
+            kalman.a[1] *= factor
+            kalman.stationary[0, 0] /= factor
+    else:
+        for k in range(0 if knob == STRENGTH else 1, len(kalman.b)):
+            kalman.b[k] *= factor
+
+
+@step
+def _filter(
+    kalman: Row, gap: float, value: float, move: Floats, work: Floats
+) -> tuple[float, float]:
+    """Take in a value of Y + noise; give its innovation and the innovation's variance."""
+    transition(kalman.a, kalman.speed * gap, move)
+    predict(move, kalman.stationary, kalman.mean, kalman.cov, work)
+    innovation = value - observe(kalman.b, kalman.mean)
+    return innovation, update(kalman.b, 1.0, innovation, kalman.mean, kalman.cov, work[0])
+
+
+@step
+def _fixed_effect(state: Row) -> float:
+    exponent = 0.0
+    for j in range(REGRESSORS):
+        exponent += state.effects[j] * (state.regressors[j] - state.centres[j])
+    return float(state.level * math.exp(within(exponent, 30.0 if state.frozen else 2.0)))
+
+
+@step
+def _learn_process(state: Row, error: float, slope: float) -> None:
+    """Gauss–Newton on the squared errors, one knob a block."""
+    blocks, place = divmod(int(state.block), BLOCK)
+    knob = blocks % KNOBS
+    memory = min(BLOCKS_START + blocks // KNOBS, BLOCKS_MEMORY)
+    state.gradient += error * slope
+    state.curvature[knob] += slope * slope
+    state.block += 1.0
+    if place == BLOCK - 1:
+        rise = within(state.gradient / (state.curvature[knob] + 1.0), 0.2)
+        turned = clip(state.turned[knob] * (1.0 + rise), 1.0 / FURTHEST_TURN, FURTHEST_TURN)
+        _turn(state.filter, knob, turned / state.turned[knob])
+        state.turned[knob], state.gradient = turned, 0.0
+        state.curvature[knob] *= 1.0 - 1.0 / memory
+        state.twin = state.filter
+        _turn(state.twin, (knob + 1) % KNOBS, TURN)
+
+
+@step
+def _learn_fixed(state: Row, event: Event, signal: Row, surprise: float) -> None:
+    level = state.level * (1.0 + event.level_gain * within(surprise, SIZE_BOUND))
+    state.level = math.sqrt(plausible(level * level, signal))
+    for j in range(REGRESSORS):
+        x = state.regressors[j] - state.centres[j]
+        rise = scoring(state.information, j, x, within(surprise, SIZE_BOUND), event.shape_gain)
+        state.effects[j] = within(state.effects[j] + rise, 1.5)
+        state.centres[j] = toward(
+            state.centres[j], state.regressors[j], event.shape_gain, signal.count
+        )
+
+
+@kernel
+def run_carma(states: Rows, changes: Rows, signals: Rows, model: int) -> None:
+    order = states.filter.a.shape[-1]
+    move, work = np.empty((order, order)), np.empty((order + 1, order))
+    for i in range(len(changes)):
+        change, signal = changes[i], signals[i]
+        spread = (
+            math.log1p(1e4 * (change.ask - change.bid) / change.price)
+            if not change.absolute
+            else math.nan
+        )
+        volume, duration = math.log1p(change.size), math.log1p(change.gap)
+        for clock in range(CLOCKS):
+            state = states[change.slot, clock]
+            event = next_event(state, clock, change, signal)
+            if state.level == 0.0:
+                state.level = signal.typical
+            state.regressors[DURATION] = duration if clock == CALENDAR else 0.0
+            fixed, kalman = _fixed_effect(state), state.filter
+            size = min(abs(event.move), state.cap if state.frozen else SIZE_BOUND * signal.typical)
+            innovation, variance = _filter(kalman, event.gap, size - fixed, move, work)
+            least = 0.0 if state.frozen else 0.2 * fixed
+            if not state.frozen:
+                unit = 1.0 / max(size - innovation, least)
+                turned, _ = _filter(state.twin, event.gap, size - fixed, move, work)
+                slope = (innovation - turned) * unit / (TURN - 1.0)
+                _learn_process(state, within(innovation * unit, SIZE_BOUND), slope)
+                _learn_fixed(state, event, signal, size / fixed - 1.0)
+                square = min(size * unit, SIZE_BOUND) ** 2
+                state.square_ratio += event.level_gain * (square - state.square_ratio)
+
+            # The next duration is unknown: the usual one stands for it.
+            state.usual_duration = toward(
+                state.usual_duration, state.regressors[DURATION], 0.01, signal.count
+            )
+            state.regressors[DURATION] = state.usual_duration
+            if spread >= 0:
+                state.regressors[SPREAD] = spread
+            if volume >= 0:
+                state.regressors[VOLUME] = volume
+            transition(kalman.a, kalman.speed * event.next_gap, move)
+            ahead = work[order]
+            for k in range(order):
+                ahead[k] = kalman.mean[k]
+            propagate(move, ahead, work[0])
+            size = max(_fixed_effect(state) + observe(kalman.b, ahead), least)
+            signal.variances[model, clock] = state.square_ratio * size**2 + state.noise * variance

@@ -1,0 +1,70 @@
+"""What the three live models share: their clocks, and recursive quasi-maximum likelihood.
+
+A learning model sees bounded innovations, and counts time in mean gaps, so its starting values suit
+any instrument. A frozen one sees returns and gaps as printed, like the batch filter.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tickvol.kernels.arrays import Row
+from tickvol.kernels.jit import step
+from tickvol.kernels.live.learning import clip, within
+from tickvol.kernels.live.pace import SHORTEST_GAP
+from tickvol.kernels.live.signals import TRADES
+from tickvol.kernels.quasi import BOUND
+
+LEARNING_BOUND = 5.0  # standard deviations of an innovation that count
+SHAPE_START, SHAPE_MEMORY = 300.0, 10000.0  # events that the start counts for, and that are kept
+LEVEL_MEMORY = 1000.0
+LEVEL_RANGE = 30.0  # how far a long-run variance may be from the typical move's square
+LARGEST_STEP = 0.05
+
+LEARNER = [
+    ("count", "f8"),  # events learnt from, or that given parameters count for
+    ("frozen", "f8"),
+    ("mean_gap", "f8"),
+]
+
+
+class Event(NamedTuple):
+    gap: float  # in mean gaps, as is the next
+    next_gap: float
+    move: float
+    bound: float  # in standard deviations
+    shape_gain: float  # of the parameters that shape the response; 0 if frozen
+    level_gain: float  # of the long-run variance
+
+
+@step
+def next_event(state: Row, clock: int, change: Row, signal: Row) -> Event:
+    if state.frozen:
+        return Event(change.gap / state.mean_gap, 1.0, signal.move, BOUND, 0.0, 0.0)
+    state.count += 1.0
+    shape_gain = 1.0 / min(SHAPE_START + state.count, SHAPE_MEMORY)
+    level_gain = 1.0 / min(2.0 + state.count, LEVEL_MEMORY)
+    if clock == TRADES:
+        return Event(1.0, 1.0, signal.innovation, LEARNING_BOUND, shape_gain, level_gain)
+    state.mean_gap += (signal.gap - state.mean_gap) / min(state.count, SHAPE_MEMORY)
+    rate = 1.0 / max(state.mean_gap, SHORTEST_GAP)
+    gap, next_gap = rate * signal.gap, rate * signal.next_gap
+    return Event(gap, next_gap, signal.innovation, LEARNING_BOUND, shape_gain, level_gain)
+
+
+@step
+def scoring(information: Row, j: int, slope: float, surprise: float, gain: float) -> float:
+    """One parameter's step, from ∂ log variance and u² − 1: the score over its information."""
+    information[j] += max(gain, 0.002) * (slope * slope - information[j])
+    return within(gain * surprise * slope / (information[j] + 1e-4), LARGEST_STEP)
+
+
+@step
+def plausible(variance: float, signal: Row) -> float:
+    """A learnt variance, kept near the recent moves' so that no bad start or old regime lingers."""
+    square = signal.typical * signal.typical
+    return clip(variance, square / LEVEL_RANGE, square * LEVEL_RANGE)
+
+
+def learner_dtype(*fields: str | tuple[Any, ...]) -> np.dtype[np.void]:
+    return np.dtype([*LEARNER, *((f, "f8") if isinstance(f, str) else f for f in fields)])

@@ -1,0 +1,48 @@
+"""The few ways in which the stages learn."""
+
+import math
+
+from tickvol.kernels.arrays import Floats
+from tickvol.kernels.jit import step
+
+
+@step
+def clip(x: float, low: float, high: float) -> float:
+    return min(max(x, low), high)
+
+
+@step
+def within(x: float, bound: float) -> float:
+    return clip(x, -bound, bound)
+
+
+@step
+def toward(mean: float, x: float, weight: float, count: float) -> float:
+    """An exponentially weighted mean, which is the plain mean while `count` is small."""
+    return mean + max(weight, 1.0 / count) * (x - mean)
+
+
+@step
+def dot(weights: Floats, features: Floats) -> float:
+    total = 0.0
+    for j in range(len(weights)):
+        total += weights[j] * features[j]
+    return total
+
+
+@step
+def nudge(weights: Floats, features: Floats, amount: float) -> None:
+    for j in range(len(weights)):
+        weights[j] += amount * features[j]
+
+
+@step
+def fading(count: float, start: float, end: float) -> float:
+    """A step size that falls as 1/√count, from that of `start` events to that of `end`."""
+    return 1.0 / math.sqrt(min(start + count, end))
+
+
+@step
+def store(row: Floats, values: tuple[float, ...]) -> None:
+    for j in range(len(values)):
+        row[j] = values[j]

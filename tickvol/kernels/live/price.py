@@ -1,0 +1,132 @@
+"""The efficient price: what is left of the trade price without bounce and stray prints.
+
+Two linear forecasts share one set of features: the next move, learnt by least mean squares, and
+the sum of all coming moves, learnt by temporal differences. The price plus that sum is the
+Beveridge–Nelson efficient price. Its increments are unpredictable, so their squares add up to the
+variance over any horizon.
+"""
+
+import math
+
+import numpy as np
+
+from tickvol.kernels.arrays import Row, Rows
+from tickvol.kernels.jit import kernel, step
+from tickvol.kernels.live.learning import dot, fading, nudge, store, toward, within
+from tickvol.kernels.live.signals import DOWN, UP
+
+OUTLIER = 8.0  # typical moves, beyond which a price awaits confirmation
+BELIEVED = 2.0  # typical moves of it that count meanwhile
+LARGEST_INCREMENT = 30.0
+SMALLEST_MOVE = 1e-12
+TYPICAL_WEIGHT = 0.04
+NEAR, FAR = 0.5, 0.15  # weights of a new price in the two local means
+RECENT_FADE, OLDER_FADE = 0.7, 0.97
+FLOW_WEIGHT = 0.15
+DISCOUNT = 0.95
+MEAN_STEP, OFFSET_STEP = 0.1, 0.1
+STEP_START, STEP_END = 50.0, 5000.0
+FEATURE_BOUND = 4.0
+
+FEATURES = 8
+PRICE = np.dtype(
+    [
+        *((name, "f8") for name in ("typical", "excess", "near", "far", "flow", "side")),
+        *((name, "f8", 2) for name in ("recent", "older")),
+        ("features", "f8", FEATURES),  # in typical moves
+        ("mean_weights", "f8", FEATURES),
+        ("offset_weights", "f8", FEATURES),
+        ("mean", "f8"),
+        ("offset", "f8"),
+    ]
+)
+
+
+@step
+def move_between(start: float, end: float, absolute: int) -> float:
+    return end - start if absolute else math.log(end / start)
+
+
+@step
+def _believe(state: Row, move: float, certain: bool) -> float:
+    """The move of the believed price. An outlier waits in `excess` for the next change."""
+    move += state.excess
+    confirmed = certain or move * state.excess > 0
+    state.excess = 0.0
+    if abs(move) > OUTLIER * state.typical and not confirmed:
+        state.excess = move - within(move, BELIEVED * state.typical)
+    return move - state.excess
+
+
+@step
+def _surroundings(state: Row, change: Row, signal: Row, rebased: bool) -> None:
+    """The distances to the quotes and to the recent extremes: where the next price may well be."""
+    per = 1.0 if change.absolute else 1.0 / change.price
+    for side, sign, quote in ((UP, 1.0, change.ask), (DOWN, -1.0, change.bid)):
+        toward_side = within(
+            sign * signal.move, (OUTLIER if rebased else LARGEST_INCREMENT) * state.typical
+        )
+        signal.recent[side] = state.recent[side] = RECENT_FADE * max(
+            state.recent[side] - toward_side, 0.0
+        )
+        signal.older[side] = state.older[side] = OLDER_FADE * max(
+            state.older[side] - toward_side, 0.0
+        )
+        signal.quote[side] = 0.0 if math.isnan(quote) else sign * (quote - change.price) * per
+
+
+@step
+def _describe(state: Row, signal: Row, move: float) -> None:
+    """Bring the features up to date with a bounded move."""
+    side = math.copysign(1.0, signal.move)
+    state.near = (1.0 - NEAR) * (state.near - move)
+    state.far = (1.0 - FAR) * (state.far - move)
+    state.flow += FLOW_WEIGHT * (side - state.flow)
+    unit = 1.0 / state.typical
+    features = (
+        within(move * unit, FEATURE_BOUND),
+        within(2.0 * state.near * unit, FEATURE_BOUND),
+        within(state.far * unit, FEATURE_BOUND),
+        within(0.5 * (signal.quote[UP] - signal.quote[DOWN]) * unit, FEATURE_BOUND),
+        side,
+        side * signal.burst,
+        state.side,
+        2.0 * state.flow,
+    )
+    store(state.features, features)
+    signal.side = state.side = side
+    signal.flow = state.flow
+
+
+@kernel
+def follow_price(states: Rows, changes: Rows, signals: Rows) -> None:
+    before = np.empty(FEATURES)
+    for i in range(len(changes)):
+        change, signal = changes[i], signals[i]
+        state = states[change.slot]
+        signal.move = move_between(change.previous, change.price, change.absolute)
+        if signal.count == 1:
+            state.typical = max(abs(signal.move), SMALLEST_MOVE)
+        typical = state.typical
+        believed = _believe(state, signal.move, change.jump or signal.paused or signal.count < 8)
+        move = within(believed, OUTLIER * typical)
+        state.typical = max(toward(typical, abs(move), TYPICAL_WEIGHT, signal.count), SMALLEST_MOVE)
+        for j in range(FEATURES):
+            before[j] = state.features[j]
+        _surroundings(state, change, signal, change.jump or signal.paused)
+        _describe(state, signal, move)
+
+        offset = state.typical * dot(state.offset_weights, state.features)
+        signal.innovation = move - state.mean
+        signal.increment = within(believed, LARGEST_INCREMENT * typical) + offset - state.offset
+        size = fading(signal.count, STEP_START, STEP_END) / (1.0 + 0.1 * dot(before, before))
+        nudge(
+            state.mean_weights,
+            before,
+            MEAN_STEP * size * within(signal.innovation / typical, FEATURE_BOUND),
+        )
+        error = (move + DISCOUNT * offset - state.offset) / typical
+        nudge(state.offset_weights, before, OFFSET_STEP * size * within(error, FEATURE_BOUND))
+        signal.mean = state.mean = state.typical * dot(state.mean_weights, state.features)
+        signal.offset = state.offset = offset
+        signal.typical, signal.excess = state.typical, state.excess
