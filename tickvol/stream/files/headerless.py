@@ -48,15 +48,13 @@ def _symbol(free: Columns, given: dict[str, int]) -> int | None:
 
 def _numbers(numbers: Columns, symbols: Column | None) -> dict[str, int]:
     """A price, perhaps with a size, and perhaps followed by a bid and an ask."""
-    moving = [place for place, column in numbers.items() if looks.moves(column, symbols)]
-    creeping = [place for place, column in numbers.items() if looks.holds_prices(column, symbols)]
-    counters = {place for place in creeping if looks.counts_rows(numbers[place])}
-    if set(moving).intersection(creeping) <= counters:  # a price may rise by 1 a row, too
+    moving = {place for place, column in numbers.items() if looks.moves(column, symbols)}
+    creeping = {place for place, column in numbers.items() if looks.holds_prices(column, symbols)}
+    counters = {place for place, column in numbers.items() if looks.counts_rows(column)}
+    if moving & creeping <= counters:  # a price may rise by 1 a row, too
         counters &= {0}
-    candidates = [place for place in creeping if place not in counters]
-    if not candidates or (
-        candidates[0] not in moving and candidates[0] > min(numbers.keys() - counters)
-    ):
+    candidates = sorted(creeping - counters)
+    if not candidates or candidates[0] not in {*moving, min(numbers.keys() - counters)}:
         return {}
     price, *quotes = [candidates[0], *(place for place in candidates[1:] if place in moving)]
     if quotes and not _are_quotes(*(numbers[place] for place in (price, *quotes))):

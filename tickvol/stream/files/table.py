@@ -88,18 +88,19 @@ def _header(rows: Rows, named: Collection[str]) -> tuple[int, list[str]]:
         words = [cell[:100] for cell in row if not _VALUE.match(cell)]
         return len(recognise(words)) + len(wanted.intersection(map(plain, words)))
 
-    values = {line: sum(bool(_VALUE.match(cell)) for cell in row) for line, row in rows.items()}
-    data = [line for line in rows if values[line] >= 2]
-    data = data or [line for line in rows if values[line] and len(rows[line]) > 1]
-    width = Counter(len(rows[line]) for line in data).most_common(1)[0][0] if data else 0
-    usual = (line for line in data if len(rows[line]) == width and known(rows[line]) < 2)
-    first = next(usual, max(rows, default=0) + 1)
+    # A row's shape says which of its cells hold values. The table begins with the usual shape.
+    shapes = {line: tuple(bool(_VALUE.match(cell)) for cell in row) for line, row in rows.items()}
+    data = [line for line, shape in shapes.items() if sum(shape) >= 2]
+    data = data or [line for line, shape in shapes.items() if any(shape) and len(shape) > 1]
+    usual = Counter(shapes[line] for line in reversed(data)).most_common(1)[0][0] if data else ()
+    alike = (line for line in data if shapes[line] == usual and known(rows[line]) < 2)
+    first = next(alike, max(rows, default=0) + 1)
     headers = [
         (score, line)
         for line, row in rows.items()
         if line < first
         if (score := known(row)) >= 2
-        or (data and not values[line] and sum(map(bool, row)) >= max(2, width / 2))
+        or (data and not any(shapes[line]) and sum(map(bool, row)) >= max(2, len(usual) / 2))
     ]
     if headers:
         return (line := max(headers)[1]), rows[line]
