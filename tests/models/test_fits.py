@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.data import read_ticks
-from tickvol.errors import InputError
+from tickvol.errors import ConfigError, InputError
 from tickvol.models import optimise
 from tickvol.models.cogarch import Cogarch
 from tickvol.models.data import Ticks
@@ -57,6 +57,11 @@ def test_a_fit_cut_short_says_so(kind, monkeypatch):
     fit = kind.fit(kind.example().simulate(5000, seed=3))
     assert not fit.converged
     assert "DID NOT CONVERGE: the search stalled" in fit.summary()
+
+
+def test_a_higher_order_is_not_ignored(kind):
+    with pytest.raises(ConfigError, match="order"):
+        kind.fit(kind.example().simulate(100, seed=0), (2, 2))
 
 
 def test_one_timestamp_is_refused(kind):

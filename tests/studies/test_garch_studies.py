@@ -23,5 +23,5 @@ def test_the_predictions_have_the_printed_errors():
 
 
 def test_the_moment_estimator_has_the_printed_means():
-    [table] = haug_moments.tables(share=0.015)
+    [table] = haug_moments.tables(share=0.008)
     assert not means_that_differ(table)

@@ -1,1 +1,81 @@
-"""Volatility models for NumPy arrays: simulate, filter, forecast and fit."""
+"""Volatility models for NumPy arrays: simulate, filter, forecast and fit.
+
+Names are imported on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+__all__ = [
+    "Car",
+    "Carma",
+    "Cogarch",
+    "CompoundPoisson",
+    "Ctar",
+    "Ecogarch",
+    "EcogarchPq",
+    "Fiecogarch",
+    "Mucogarch",
+    "MultiCarma",
+    "MultiEcogarch",
+    "Nig",
+    "NonnegativeCarma",
+    "NonnegativeOu",
+    "Panel",
+    "PsdOu",
+    "Series",
+    "StudentT",
+    "Ticks",
+    "VarianceGamma",
+    "load_parameters",
+]
+
+if TYPE_CHECKING:
+    from tickvol.models.car import Car
+    from tickvol.models.carma import Carma
+    from tickvol.models.cogarch import Cogarch
+    from tickvol.models.ctar import Ctar
+    from tickvol.models.data import Panel, Series, Ticks
+    from tickvol.models.ecogarch import Ecogarch
+    from tickvol.models.ecogarch_pq import EcogarchPq
+    from tickvol.models.fiecogarch import Fiecogarch
+    from tickvol.models.levy import CompoundPoisson, Nig, StudentT, VarianceGamma
+    from tickvol.models.multivariate.carma import MultiCarma
+    from tickvol.models.multivariate.ecogarch import MultiEcogarch
+    from tickvol.models.multivariate.mucogarch import Mucogarch
+    from tickvol.models.multivariate.psd_ou import PsdOu
+    from tickvol.models.nonnegative_carma import NonnegativeCarma
+    from tickvol.models.nonnegative_ou import NonnegativeOu
+    from tickvol.models.parameters import load_parameters
+else:
+    _HOMES = {
+        "Car": "car",
+        "Carma": "carma",
+        "Cogarch": "cogarch",
+        "CompoundPoisson": "levy",
+        "Ctar": "ctar",
+        "Ecogarch": "ecogarch",
+        "EcogarchPq": "ecogarch_pq",
+        "Fiecogarch": "fiecogarch",
+        "Mucogarch": "multivariate.mucogarch",
+        "MultiCarma": "multivariate.carma",
+        "MultiEcogarch": "multivariate.ecogarch",
+        "Nig": "levy",
+        "NonnegativeCarma": "nonnegative_carma",
+        "NonnegativeOu": "nonnegative_ou",
+        "Panel": "data",
+        "PsdOu": "multivariate.psd_ou",
+        "Series": "data",
+        "StudentT": "levy",
+        "Ticks": "data",
+        "VarianceGamma": "levy",
+        "load_parameters": "parameters",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'tickvol.models' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"tickvol.models.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -131,6 +131,8 @@ class Cogarch(Model[Ticks]):
         starts: quasi.Starts = 1,
     ) -> Fit[Self]:
         """`jumps` is for every price change, `sampled` for bars, `moments` for a regular grid."""
+        if order not in ((), (1, 1)):
+            raise ConfigError(f"Cogarch is of order (1, 1), not {order}")
         changes = quasi.changes_to_fit(data)
         if method == "moments":
             return cls._fit_moments(data, lags)

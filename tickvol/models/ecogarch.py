@@ -48,6 +48,8 @@ class Ecogarch(Exponential):
         jumps: JumpLaw = "normal",
         starts: quasi.Starts = 1,
     ) -> Fit[Self]:
+        if order not in ((), (1, 1)):
+            raise ConfigError(f"Ecogarch is of order (1, 1): fit EcogarchPq for {order}")
         if jumps != "normal" and compensator == "linear":
             raise ConfigError("the linear compensator is for normal jumps only")
         changes = quasi.changes_to_fit(data)
