@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from tickvol.cli.inputs import Files
 from tickvol.cli.terminal import printable, progress, say
 from tickvol.engine.config import EngineConfig
-from tickvol.errors import InputError
+from tickvol.errors import ConfigError, InputError
 from tickvol.stream.files.config import FileConfig
 from tickvol.stream.wire.config import Mapping
 
@@ -103,7 +103,9 @@ class Job(NamedTuple):
     def attempt(self) -> "Result":
         try:
             fit = self.estimate()
-        except InputError as error:
+        except ConfigError:
+            raise
+        except (ValueError, ArithmeticError) as error:  # one symbol must not stop the rest
             return Result(None, "", f"cannot be fitted: {error}")
         doubt = "" if fit.converged else f"did not converge: {fit.message}"
         return Result(fit.model, fit.summary(), doubt)

@@ -26,6 +26,7 @@ from tickvol.models.results import Filtered, Fit, Prediction
 
 JumpLaw: TypeAlias = Literal["normal", "t", "nig"]
 
+RESPONSE_BOUNDS = [(-5.0, 5.0), (-5.0, 5.0), (-200.0, 200.0)]  # θ, γ and μ per jump
 _SHAPES = {"t": (2.1, 6.0, 200.0), "nig": (0.02, 1.0, 100.0)}  # a fit's least, first and greatest
 
 
@@ -225,9 +226,6 @@ class Exponential(Model[Ticks]):
 
         method = "quasi-maximum likelihood" if jumps == "normal" else f"likelihood of {jumps} jumps"
         return Fit.at(quasi.with_rate(optimum, rate, len(changes.gaps)), build, data, method)
-
-
-RESPONSE_BOUNDS = [(-5.0, 5.0), (-5.0, 5.0), (-200.0, 200.0)]  # θ, γ and μ per jump
 
 
 def _work(system: System) -> Floats:
