@@ -6,7 +6,7 @@ They share no code with tickvol's models, so that a fault in those cannot hide h
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import LinearConstraint, minimize
 from scipy.signal import lfilter
 
 from tickvol.kernels.arrays import Floats
@@ -49,7 +49,7 @@ def garch(returns: Floats, known: int, *, asymmetric: bool = False) -> Path:
     scaled, free = returns / scale, float(asymmetric)
     bounds = [(-free, free), (-free, free), (_FLOOR, 10), (0, 1), (-free, 2 * free), (0, 1)]
     # The process is stationary, and a fall adds no negative variance.
-    limits = np.array([[0, 0, 0, -1, -0.5, -1], [0, 0, 0, 1, 1, 0]])
+    limits = LinearConstraint([[0, 0, 0, -1, -0.5, -1], [0, 0, 0, 1, 1, 0]], lb=[-1, 0])
     fits = [
         minimize(
             _deviance,
@@ -58,7 +58,7 @@ def garch(returns: Floats, known: int, *, asymmetric: bool = False) -> Path:
             jac=True,
             method="SLSQP",
             bounds=bounds,
-            constraints={"type": "ineq", "fun": lambda x: limits @ x + [1, 0]},
+            constraints=limits,
             tol=1e-9,
         )
         for alpha, beta in ((0.03, 0.95), (0.2, 0.6))

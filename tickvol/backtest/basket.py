@@ -40,7 +40,7 @@ class BasketHistory:
         for records in filter(len, batches):
             latest = records
             kept = np.sort(np.argsort(-np.abs(records.weights), kind="stable")[:_FOLLOWED])
-            cov = records.cov[:, kept[:, None], kept].astype(np.float32)
+            cov = records.cov[:, kept[:, None], kept]
             pieces.append((records.ts_ns, records.value, records.values, cov))
         if not pieces:
             return None

@@ -16,11 +16,11 @@ class Verdict(NamedTuple):
 def interval_score(lo: Floats, hi: Floats, outcome: Floats, level: float) -> Floats:
     """Gneiting and Raftery's: the width, plus 2/α times the distance by which it missed."""
     missed = np.maximum(lo - outcome, 0) + np.maximum(outcome - hi, 0)
-    return hi - lo + 2 / (1 - level) * missed
+    return np.asarray(hi - lo + 2 / (1 - level) * missed)
 
 
 def qlike(sigma: Floats, outcome: Floats) -> Floats:
-    return 2 * np.log(sigma) + (outcome / sigma) ** 2
+    return np.asarray(2 * np.log(sigma) + (outcome / sigma) ** 2)
 
 
 def _log_likelihood(covered: Bools, chance: float | None = None) -> float:

@@ -40,7 +40,7 @@ class Axis:
 
     def share(self, values: ArrayLike) -> Floats:
         """How far along the axis each value lies. One beyond an end is put at that end."""
-        return np.clip((np.asarray(values, float) - self.low) / (self.high - self.low), 0, 1)
+        return np.asarray(np.interp(np.asarray(values, float), (self.low, self.high), (0, 1)))
 
 
 class Timeline:

@@ -34,7 +34,7 @@ def _members(latest: BasketRecords, seconds: int) -> str:
 
 def basket_page(history: BasketHistory, contests: list[Contest], seconds: int, level: float) -> str:
     """The overview shows one horizon at one level."""
-    ts_ns, names, cov = history.ts_ns, history.followed, history.cov.astype(float)
+    ts_ns, names, cov = history.ts_ns, history.followed, history.cov
     lo, hi, var, es = (
         history.risks[f"h{seconds}_{part}_{level_label(level)}"]
         for part in ("lo", "hi", "var", "es")

@@ -27,7 +27,7 @@ def path_with_band(
 
 def paths(title: str, note: str, time: Timeline, series: dict[str, Floats], width: int) -> Chart:
     means = {label: time.mean(values) for label, values in series.items()}
-    chart = Chart(title, time.axis, Axis.over(*means.values(), trim=0.005), width, note)
+    chart = Chart(title, time.axis, Axis.over(*means.values()), width, note)
     for (label, values), colour in zip(means.items(), COLOURS, strict=False):
         chart.line(time.x, values, colour, label)
     return chart
@@ -41,7 +41,7 @@ def _close_up(contest: Contest) -> Chart:
     chart = Chart(
         f"The last {len(outcome)} outcomes and their intervals",
         time_axis(contest.ts_ns[last], x, 6),
-        Axis.over(outcome, *bounds[max(bounds)], trim=0.005),
+        Axis.over(outcome, *bounds[max(bounds)], trim=0.02),
         FULL,
         contest.unit,
     )
@@ -87,7 +87,7 @@ def _coverages(contest: Contest) -> tuple[Chart, Chart]:
 def _autocorrelations(values: Floats) -> Floats:
     centred = values - values.mean()
     products = [centred[lag:] @ centred[:-lag] for lag in range(1, _LAGS + 1)]
-    return np.array(products) / (centred @ centred or 1)
+    return np.asarray(np.array(products) / (centred @ centred or 1))
 
 
 def _residuals(contest: Contest) -> tuple[Chart, Chart, Chart]:
