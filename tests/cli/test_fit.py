@@ -159,3 +159,12 @@ def test_the_higher_orders_fit_real_bursts(cli, real_data):
     path = real_data / "ticks" / "binance_spot_btc_eth_2024_quotes.csv.gz"
     document, _ = fitted(cli, path, "--model", "ecogarch(2,2),fiecogarch")
     assert [list(models) for models in document.values()] == 2 * [["ecogarch(2,2)", "fiecogarch"]]
+
+
+def test_a_series_column_is_named_or_asked_for(cli, tmp_path):
+    path = tmp_path / "series.csv"
+    cli("simulate", "--model", "nonnegative-ou", "--count", 300, "-o", path)
+    expected, _ = fitted(cli, path, "--model", "nonnegative-ou")
+    pl.read_csv(path).rename({"value": "RV5"}).write_csv(path)
+    assert "--value-field" in cli("fit", path, "--model", "nonnegative-ou").err
+    assert fitted(cli, path, "--model", "nonnegative-ou", "--value-field", "RV5")[0] == expected

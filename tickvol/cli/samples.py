@@ -54,8 +54,11 @@ class Samples:
             return series_by_symbol(load_trades(self.files, valued, self.saved))
         except TickvolError as error:
             with suppress(TickvolError):
-                return series_by_symbol(load_trades(self.files, self.mapping, self.saved))
-            raise InputError(f"{error}\nName a series' column with --value-field.") from error
+                series = series_by_symbol(load_trades(self.files, self.mapping, self.saved))
+                say("The series is the price. To fit another column, name it in --value-field.")
+                return series
+            hint = "\nName the series' column in --value-field." * ("'value'" in str(error))
+            raise InputError(f"{error}{hint}") from error
 
 
 def ticks_by_symbol(trades: Trades, rules: EngineConfig) -> dict[str, Ticks]:
