@@ -10,7 +10,7 @@ import polars as pl
 
 from tickvol.errors import InputError
 from tickvol.stream.files.config import DELIMITERS
-from tickvol.stream.files.table import GRID, SAMPLE
+from tickvol.stream.files.table import SAMPLE, grid_of
 from tickvol.stream.files.text import too_long
 from tickvol.stream.names import recognise
 
@@ -72,16 +72,16 @@ def _split_plainly(text: pl.Series, delimiter: str) -> pl.DataFrame | None:
 
 def _split_quoted(lines: list[str], delimiter: str, last: bool) -> tuple[pl.DataFrame, int]:
     """The rows, and how many of the lines they took."""
-    rows, at = [], 0
+    rows, at = {}, 0
     while at < len(lines):
         row, height = _cells(lines[at], delimiter), 1
         if row is None:
             if not last and at + _TALLEST_ROW > len(lines):
                 break
             row, height = _tall_row(lines[at : at + _TALLEST_ROW], delimiter)
-        rows.append((at, row, None))
+        rows[at] = row
         at += height
-    return pl.DataFrame(rows, GRID, orient="row"), at
+    return grid_of(rows), at
 
 
 def _cells(line: str, delimiter: str) -> list[str] | None:

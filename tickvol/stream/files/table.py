@@ -32,6 +32,12 @@ class Table:
     semicolons: bool = False  # a sign of decimal commas
 
 
+def grid_of(rows: Rows) -> pl.DataFrame:
+    """Cells must hold no carriage return: polars splits text far faster than it takes lists."""
+    text = pl.Series(["\r".join(row) for row in rows.values()], dtype=pl.String)
+    return pl.DataFrame([list(rows), text.str.split("\r"), [None] * len(rows)], GRID, orient="col")
+
+
 def find_table(
     grid: Iterator[pl.DataFrame], named: Collection[str], notes: list[str], ragged: bool = False
 ) -> Table | None:

@@ -10,7 +10,7 @@ import polars as pl
 
 from tickvol.errors import InputError
 from tickvol.stream.files.sources import Source, damaged
-from tickvol.stream.files.table import GRID, Table, find_table
+from tickvol.stream.files.table import Table, find_table, grid_of
 from tickvol.stream.names import recognise
 
 _ROWS = 5000
@@ -51,14 +51,12 @@ def _grid(sheet: Any) -> Iterator[pl.DataFrame]:
     while True:
         try:
             with warnings.catch_warnings(action="ignore"):
-                block = [
-                    (line, [*map(_text, row)], None) for line, row in itertools.islice(rows, _ROWS)
-                ]
+                block = {line: [*map(_text, row)] for line, row in itertools.islice(rows, _ROWS)}
         except Exception as error:
             raise damaged(error) from None
         if not block:
             return
-        yield pl.DataFrame(block, GRID, orient="row")
+        yield grid_of(block)
 
 
 def _text(cell: Any) -> str:
@@ -69,4 +67,4 @@ def _text(cell: Any) -> str:
         return str(value).upper()
     if isinstance(value, int) and re.fullmatch("0+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))  # 700, shown as 0700
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).replace("\r", "")

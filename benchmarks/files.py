@@ -1,0 +1,81 @@
+"""`tickvol filter` as a whole process: how it starts, and how it grows with the file.
+
+The trades are IBM's week, repeated week after week; without the real ticks, a simulated week.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from benchmarks.harness import RUNS, Row
+
+REAL = "ibm_2013_5days_quotes.csv.gz"
+WEEK = 7 * 86_400 * 10**9
+SMALL, LARGE = 2_000_000, 20_000_000
+
+# A child's peak memory starts from its parent's, so a small process stands between.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        tiny, small, large = (write_trades(folder, count) for count in (1000, SMALL, LARGE))
+        run(tiny, folder / "out.csv")  # compiles the kernels, if need be
+        starts = [run(tiny, folder / "out.csv").seconds for _ in range(RUNS)]
+        yield Row("filter on 1,000 trades, start to finish", "s", starts, at_most=2)
+
+        pairs = [[run(path, folder / "out.parquet") for path in (large, small)] for _ in range(3)]
+        work, peer = f"filter on {LARGE:,} trades", f"itself on {SMALL:,}"
+        seconds, megabytes = np.transpose(pairs, (2, 1, 0)).tolist()
+        yield Row(f"{work}, time", "s", *seconds, peer=peer, at_most=11)
+        yield Row(f"{work}, peak memory", "MB", *megabytes, peer=peer, at_most=1.2)
+        yield Row("filter, CSV to Parquet", "trades/s", [LARGE / each for each in seconds[0]])
+
+
+def run(trades: Path, output: Path) -> Run:
+    command = [sys.executable, "-m", "tickvol", "filter", str(trades), "-o", str(output)]
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-Sc", LAUNCHER, *command], capture_output=True, text=True
+    )
+    seconds = time.perf_counter() - start
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Run(seconds, int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e6)
+
+
+def write_trades(folder: Path, count: int) -> Path:
+    week, path = one_week(), folder / f"{count}.csv"
+    with path.open("wb") as file:
+        for number, start in enumerate(range(0, count, len(week))):
+            later = week.head(count - start).with_columns(pl.col("ts_ns") + number * WEEK)
+            later.write_csv(file, include_header=number == 0)
+    return path
+
+
+def one_week() -> pl.DataFrame:
+    if (path := Path(os.environ.get("TICKVOL_TEST_DATA", ""), "ticks", REAL)).is_file():
+        return pl.read_csv(path)
+    rng, count = np.random.default_rng(0), 125_000
+    price = (180 * np.exp(rng.normal(0, 5e-5, count).cumsum())).round(2)
+    return pl.DataFrame(
+        {"symbol": "SIM", "ts_ns": np.sort(rng.integers(WEEK, size=count)), "price": price}
+    )
