@@ -100,6 +100,11 @@ def test_the_decimal_mark_may_show_late(save):
     assert read(save(text)).trades[-1][2] == 2700.25
 
 
+def test_the_delimiter_tells_what_a_lone_mark_is(save):
+    for text in (f"time;price\n{OPEN};1,234", f"time,price\n{OPEN},1.234"):
+        assert read(save(text)).trades[0][2] == 1.234
+
+
 def test_row_order(save):
     path = save("ts_ns,price\n3,1\n1,1\n4,1\n2,1\n")
     assert times_of(read(path)) == [3, 1, 4, 2]

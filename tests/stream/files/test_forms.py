@@ -84,6 +84,9 @@ FORMS = {
     "euros": continental(table("Zeit;Kurs;Menge", "{ms};{p:,.2f}\xa0€;{q}")).encode("cp1252"),
     "exponents": table(HEADER, "{s},{ns:.12E},{p:.6E},{q}.0"),
     "title": 'Trades in ABC\nExported,2024-01-16,Rows,5\n\n"Source: a, b"\n' + CSV,
+    "title of fields": table(
+        "Symbol:;ABC;Date:;2024-01-16;Time:;10:00\ntime;price;size", "{ms};{p};{q}"
+    ),
     "declared separator": "sep=;\n" + CSV.replace(",", ";"),
     "comments": "# made up\n# " + CSV + "# the end\n",
     "empty rows": "\n" + CSV.replace("\n", "\n,,,\n \n"),

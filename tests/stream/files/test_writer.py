@@ -43,6 +43,12 @@ def test_a_spreadsheet_runs_no_symbol(tmp_path):
         assert list(csv.reader(file))[1:] == expected
 
 
+def test_a_spreadsheet_that_splits_at_semicolons_finds_no_formula(tmp_path):
+    with open_output(path := tmp_path / "out.csv") as output:
+        output.write({"symbol": ["A;=1+1"], "x": [1.0]})
+    assert list(csv.reader(path.read_text().splitlines(), delimiter=";"))[1] == ["A;=1+1,1.0"]
+
+
 def test_a_matrix_in_csv_is_json(tmp_path):
     with open_output(path := tmp_path / "out.csv") as output:
         output.write({"cov": np.eye(2)[None]})

@@ -79,13 +79,15 @@ class NumberColumns:
             self.mark = votes.most_common(1)[0][0]
             return
         doubtful = [cell for cell in marked.get("price", ()) if _EITHER.fullmatch(_undressed(cell))]
-        if doubtful and (self._semicolons or any("," in cell for cell in doubtful)):
+        if not doubtful:
+            return
+        # Files are parted by semicolons because their commas are decimal.
+        self.mark = "," if self._semicolons else "."
+        if odd := [cell for cell in doubtful if self.mark not in cell]:
             raise InputError(
-                f"the price {doubtful[0]!r} is ambiguous, as its mark may part decimals or "
-                "thousands: give --decimal point or --decimal comma"
+                f"the price {odd[0]!r} is ambiguous, as its mark may part decimals or thousands: "
+                "give --decimal point or --decimal comma"
             )
-        if doubtful:
-            self.mark = "."
 
     def read(self, column: pl.Series) -> tuple[Floats, Faults]:
         """NaN where a value is absent, which for a price is a fault."""

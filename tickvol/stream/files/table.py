@@ -102,14 +102,14 @@ def _header(rows: Rows, named: Collection[str]) -> tuple[int, list[str]]:
     alike = (line for line in data if shapes[line] == usual and known(rows[line]) < 2)
     first = next(alike, max(rows, default=0) + 1)
     headers = [
-        (score, line)
+        (score >= 2 and not any(shapes[line]), score, line)
         for line, row in rows.items()
         if line < first
         if (score := known(row)) >= 2
         or (data and not any(shapes[line]) and sum(map(bool, row)) >= max(2, len(usual) / 2))
     ]
     if headers:
-        return (line := max(headers)[1]), rows[line]
+        return (line := max(headers)[-1]), rows[line]
     return min(data, default=first) - 1, []
 
 

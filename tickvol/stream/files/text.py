@@ -9,7 +9,7 @@ from tickvol.errors import InputError
 from tickvol.stream.files.sources import Source
 
 BLOCK = 1 << 20  # characters read at a time: some twenty thousand trades
-PATIENCE = 64  # how many times a message's limit is read in search of a line's end
+PATIENCE = 32  # how many times a message's limit is read in search of a line's end
 
 _MARKS = {  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",

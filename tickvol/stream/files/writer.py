@@ -1,6 +1,7 @@
 """Results to a file that appears whole or not at all. Every float reads back as the same bits."""
 
 import gzip
+import io
 import os
 import secrets
 import shutil
@@ -55,9 +56,7 @@ class Output:
         elif self._format == "jsonl":
             self._file.write(frame.write_ndjson().encode())
         else:
-            separator = "\t" if self._format == "tsv" else ","
-            text = _as_cells(frame).write_csv(include_header=first, separator=separator)
-            self._file.write(text.encode())
+            self._file.write(_delimited(frame, first, "\t" if self._format == "tsv" else ","))
 
     def write_forecasts(self, forecasts: Forecasts, config: EngineConfig) -> None:
         """As JSON Lines, these are the very bytes that the service publishes."""
@@ -80,13 +79,23 @@ class Output:
         self._file.flush()
 
 
-def _as_cells(frame: pl.DataFrame) -> pl.DataFrame:
+def _delimited(frame: pl.DataFrame, header: bool, separator: str) -> bytes:
+    """Text that a spreadsheet shows and does not run, whichever delimiter it expects."""
     nested = [name for name, dtype in frame.schema.items() if dtype.is_nested()]
     as_json = (
         pl.struct(x=name).struct.json_encode().str.slice(len('{"x":')).str.head(-1).alias(name)
         for name in nested
     )
-    return frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"), *as_json)
+    texts = [column for column in frame if column.dtype == pl.String]
+    risky = any(column.unique().str.contains(f"{_FORMULA}|[;,\t]").any() for column in texts)
+    defused = (column.str.replace(_FORMULA, "'$1") for column in texts if risky)
+    frame.with_columns(*defused, *as_json).write_csv(
+        text := io.BytesIO(),
+        include_header=header,
+        separator=separator,
+        quote_style="non_numeric" if risky else "necessary",
+    )
+    return text.getvalue()
 
 
 @contextmanager
