@@ -99,10 +99,12 @@ class Chaos(contextlib.ExitStack):
         self.instances.append(self.enter_context(self.deployment.spawn(sabotage=self.sabotage)))
 
     def settle(self):
+        partitions = 8 if "baskets" in self.deployment.settings else 4
+
         def whole():
             ready = all(instance.ready() for instance in self.instances)
             live = (metric(i.url, "tickvol_partitions", phase="live") for i in self.instances)
-            return ready and min(live := list(live)) > 0 and sum(live) == 4
+            return ready and min(live := list(live)) > 0 and sum(live) == partitions
 
         wait_until(whole, pause=0.1)
         time.sleep(self.random.uniform(0, 0.5))

@@ -14,6 +14,7 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 from confluent_kafka import ConsumerGroupTopicPartitions
 from confluent_kafka.admin import AdminClient
 from prometheus_client.parser import text_string_to_metric_families
@@ -22,6 +23,7 @@ from tests.support.broker import free_port
 from tests.support.kafka import create_topic, end_offsets, produce, read_committed, unique
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.engine import Engine
+from tickvol.engine.trades import Trades
 from tickvol.stream.kafka.config import ServiceConfig
 from tickvol.stream.kafka.service import Service
 from tickvol.stream.kafka.topics import owned_name
@@ -60,6 +62,13 @@ def metric(url, name, **labels):
     return sum(sample.value for sample in samples(url, name, **labels))
 
 
+def simulated(count=600, symbols=("A", "B", "D")):
+    rng = np.random.default_rng(0)
+    prices = 100 * np.exp(np.cumsum(rng.normal(0, 1e-4, count)))
+    names = [symbols[row % len(symbols)] for row in range(count)]
+    return Trades.of(names, 1_700_000_000 * 10**9 + np.arange(count) * 10**8, prices)
+
+
 def by_key(pairs):
     """Kafka keeps the order of each key's records, and no other."""
     records = defaultdict(list)
@@ -82,6 +91,7 @@ class Deployment:
         self.group = unique("group")
         self.input = unique("trades")
         self.output = unique("forecasts")
+        self.basket_output = unique("baskets")
         self.dead_letters = f"{self.output}.dead-letters"
         self.state = owned_name("state", self.group, self.input)
         self.partitions = partitions
@@ -90,6 +100,7 @@ class Deployment:
             "group": self.group,
             "input": [self.input],
             "output": self.output,
+            "basket_output": self.basket_output,
             **settings,
         }
         if partitions:
@@ -98,11 +109,15 @@ class Deployment:
     def send(self, trades, **options):
         produce(self.brokers, self.input, zip(*encode_trades(trades), strict=True), **options)
 
-    def committed(self, topic=None):
+    def homes(self):
+        """The partition of each key in the input."""
+        return {m.key(): m.partition() for m in read_committed(self.brokers, self.input)}
+
+    def committed(self):
         request = [ConsumerGroupTopicPartitions(self.group)]
         answer = self.admin.list_consumer_group_offsets(request, require_stable=True)
         found = answer[self.group].result().topic_partitions
-        return {p.partition: p.offset for p in found if p.topic == (topic or self.input)}
+        return {p.partition: p.offset for p in found if p.topic == self.input}
 
     def caught_up(self):
         committed = self.committed()
@@ -116,12 +131,14 @@ class Deployment:
 
     def service(self, engine=None, wire=None, baskets=None, **settings):
         config = ServiceConfig(**self.settings | {"http_port": 0} | settings)
-        return Service(config, engine, wire)
+        return Service(config, engine, wire, baskets=baskets)
+
+    def serving(self, *arguments, **settings):
+        return self.running(self.service(*arguments, **settings))
 
     @contextlib.contextmanager
-    def serving(self, *arguments, **settings):
+    def running(self, service):
         """The service in a thread. If it fails, the block's end raises its error."""
-        service = self.service(*arguments, **settings)
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(service.run)
             try:

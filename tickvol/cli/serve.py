@@ -3,6 +3,7 @@
 import logging
 import signal
 
+from tickvol.engine.basket.config import BasketConfig
 from tickvol.engine.config import EngineConfig
 from tickvol.errors import TickvolError
 from tickvol.models.config import ParamsConfig
@@ -12,7 +13,11 @@ from tickvol.stream.wire.config import WireConfig
 
 
 def command(
-    settings: ServiceConfig, engine: EngineConfig, starts: ParamsConfig, wire: WireConfig
+    settings: ServiceConfig,
+    engine: EngineConfig,
+    starts: ParamsConfig,
+    wire: WireConfig,
+    baskets: BasketConfig,
 ) -> None:
     """Consume trades from Kafka and publish forecasts, exactly once.
 
@@ -26,7 +31,7 @@ def command(
     from tickvol.stream.kafka.service import Service
 
     logs.set_up(settings.log_level, as_json=settings.log_format == "json")
-    service = Service(settings, engine, wire, starts.load())
+    service = Service(settings, engine, wire, starts.load(), baskets)
 
     def stop(number: int, _: object) -> None:
         signal.signal(number, signal.SIG_DFL)  # a second one ends the process, which is safe too

@@ -1,14 +1,16 @@
-"""Gauges for each symbol. The loop copies their values, so a scrape never touches an engine."""
+"""Gauges of symbols and baskets. The loop copies their values, so a scrape never reads a state."""
 
 import itertools
 import time
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from tickvol.engine.basket.engine import BasketEngine
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.engine import Engine
 
@@ -20,6 +22,15 @@ _SYMBOL_GAUGES = {
     "next_sigma": ("next_sigma_ratio", "Standard deviation of the next return."),
     "price": ("price", "The last price."),
     "ready": ("ready", "1 once the status is ok."),
+}
+_BASKET_GAUGES = {
+    "sigma": ("sigma_ratio", "Standard deviation of the return.", ("target",)),
+    "value_at_risk": ("value_at_risk_ratio", "Value at risk.", ("target", "level")),
+    "expected_shortfall": ("expected_shortfall_ratio", "Expected shortfall.", ("target", "level")),
+    "coverage": ("coverage_ratio", "Recent share of values inside.", ("target", "level")),
+    "risk_share": ("risk_share_ratio", "A member's share of the variance.", ("symbol",)),
+    "mean_correlation": ("mean_correlation_ratio", "Mean correlation of the members.", ()),
+    "stale": ("stale_members", "Members that have not traded for a while.", ()),
 }
 
 
@@ -97,3 +108,28 @@ class SymbolGauges(Collector):
         yield GaugeMetricFamily("tickvol_symbols", "Symbols held.", self._held)
         unreported = max(0, self._held - reported)
         yield GaugeMetricFamily("tickvol_symbols_unreported", "Symbols with no gauges.", unreported)
+
+
+class BasketGauges(Collector):
+    """Baskets are named in the settings, so they need no cap."""
+
+    def __init__(self) -> None:
+        self._readings: list[tuple[BasketEngine, dict[str, Any]]] = []
+
+    def update(self, baskets: Iterable[BasketEngine]) -> None:
+        self._readings = [(basket, values) for basket in baskets if (values := basket.gauges())]
+
+    def collect(self) -> Iterator[Metric]:
+        for key, (name, text, labels) in _BASKET_GAUGES.items():
+            gauge = GaugeMetricFamily(f"tickvol_basket_{name}", text, labels=("basket", *labels))
+            for basket, values in self._readings:
+                axes = {
+                    "target": [f"h{seconds}" for seconds in basket.horizons],
+                    "level": list(map(str, basket.levels)),
+                    "symbol": basket.symbols,
+                }
+                cells = itertools.product([basket.name], *(axes[label] for label in labels))
+                numbers = np.ravel(values[key]) if labels else [np.sum(values[key])]
+                for cell, number in zip(cells, numbers, strict=True):
+                    gauge.add_metric(cell, float(number))
+            yield gauge

@@ -30,6 +30,29 @@ from tickvol.stream.kafka.topics import Source
 
 log = logging.getLogger("tickvol")
 
+_LARGEST_BATCH = 50_000
+_SLOW_BATCH = 1.0  # seconds
+
+
+class _BatchSize:
+    """Batches grow while they are quick, and shrink to stay within the transaction's timeout."""
+
+    def __init__(self) -> None:
+        self._limit = 4096
+        self._last = 0, time.monotonic()
+
+    def took(self, count: int) -> None:
+        self._last = count, time.monotonic()
+
+    def next(self) -> int:
+        count, since = self._last
+        seconds = time.monotonic() - since
+        if seconds > _SLOW_BATCH and count:
+            self._limit = max(1, count // 2)
+        elif seconds < _SLOW_BATCH / 2 and count == self._limit:
+            self._limit = min(_LARGEST_BATCH, 2 * count)
+        return self._limit
+
 
 class Assignment:
     """A partition is in `waiting`, then in `partitions`, and its state goes when it leaves."""
@@ -39,7 +62,7 @@ class Assignment:
         cluster: Cluster,
         config: ServiceConfig,
         sources: Mapping[str, Source],
-        open_partition: Callable[[Place, Stored], Partition],
+        open_partition: Callable[[Place, Stored, Mapping[Place, Partition]], Partition],
     ) -> None:
         self.joined = False
         self.waiting: set[Place] = set()
@@ -49,10 +72,11 @@ class Assignment:
         self._config = config
         self._sources = sources
         self._open_partition = open_partition
+        self._batch_size = _BatchSize()
         self._restorer = ThreadPoolExecutor(1, "restore")  # one, so that claims stay in order
         self._job: tuple[Restore, Future[dict[Place, Stored]]] | None = None
-        self._reader = cluster.reader(config.group)
-        self._member = cluster.member(config.group)
+        self._reader = cluster.consumer(config.group)
+        self._member = cluster.consumer(config.group, "latest")
         self._member.subscribe(
             list(sources), on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._lost
         )
@@ -61,13 +85,18 @@ class Assignment:
     def membership(self) -> object:
         return self._member.consumer_group_metadata()
 
-    def poll(self, most: int) -> dict[Partition, list[Message]]:
-        """Serve rebalances and restores, then give each partition's next messages."""
+    def poll(self) -> tuple[dict[Partition, list[Message]], float | None]:
+        """Serve rebalances and restores, then give each partition's next messages.
+
+        If those are all that the reader had fetched, it also gives the time.
+        """
+        most = self._batch_size.next()
         for event in self._member.consume(100, 0):
             if (error := event.error()) and error.code() != KafkaError._PARTITION_EOF:
                 log.warning("in the group: %s", self._cluster.explain(error))
         self._restore()
         batch = self._reader.consume(most, self._config.commit_interval)
+        self._batch_size.took(len(batch))
         for event in filter(Message.error, batch):
             self._handle(event)
         found: dict[Partition, list[Message]] = {}
@@ -76,7 +105,7 @@ class Assignment:
             for _, of_partition in itertools.groupby(of_topic, Message.partition):
                 run = list(of_partition)
                 found.setdefault(self.partitions[Place.of(run[0])], []).extend(run)
-        return found
+        return found, time.time() if len(batch) < most else None
 
     def roll_back(self) -> None:
         """Forget everything since the last commit, for every partition."""
@@ -112,7 +141,7 @@ class Assignment:
                 log.warning("restoring again, after: %s", self._cluster.explain(error.args[0]))
                 return
             for place, stored in restored.items():
-                self.partitions[place] = self._open_partition(place, stored)
+                self.partitions[place] = self._open_partition(place, stored, self.partitions)
             self.waiting -= restored.keys()
             self._reader.incremental_assign([p.at(stored.start) for p, stored in restored.items()])
         if self.waiting and not self._job:

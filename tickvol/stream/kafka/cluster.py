@@ -24,6 +24,7 @@ log = logging.getLogger("tickvol")
 Client = TypeVar("Client")
 
 REQUEST_TIMEOUT = 10.0
+DEFAULT_MESSAGE_LIMIT = 1_000_000
 LARGEST_MESSAGE = 16 * 2**20
 
 _SECRET_KEY = re.compile(r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas")
@@ -95,6 +96,7 @@ class Cluster:
 
     def __init__(self, config: ClusterConfig) -> None:
         self.config = config
+        self.batch_bytes = DEFAULT_MESSAGE_LIMIT  # a topic's limit applies to a whole batch
         self.settings = {key: value.get_secret_value() for key, value in config.kafka.items()}
         for key, path in config.kafka_files.items():
             try:
@@ -144,18 +146,14 @@ class Cluster:
         return "cooperative" in self.settings.get("partition.assignment.strategy", "cooperative")
 
     def producer(self, settings: dict[str, Any] | None = None) -> Producer:
-        return self._client(Producer, _PRODUCER | (settings or {}))
+        return self._client(
+            Producer, _PRODUCER | {"batch.size": self.batch_bytes} | (settings or {})
+        )
 
-    def member(self, group: str) -> Consumer:
-        """A consumer that joins the group."""
+    def consumer(self, group: str, out_of_range: str = "error") -> Consumer:
         classic = self.settings.get("group.protocol", "classic") == "classic"
-        defaults = _CONSUMER | (_CLASSIC_GROUP if classic else {})
-        return self._client(Consumer, defaults, {"group.id": group})
-
-    def reader(self, group: str, out_of_range: str = "error") -> Consumer:
-        """A consumer that reads from offsets it is given, and never joins the group."""
         fixed = {"group.id": group, "auto.offset.reset": out_of_range}
-        return self._client(Consumer, _CONSUMER, fixed)
+        return self._client(Consumer, _CONSUMER | (_CLASSIC_GROUP if classic else {}), fixed)
 
     def first_offsets(self, places: Iterable[Place]) -> dict[Place, int]:
         return self._offsets(places, OffsetSpec.earliest(), REQUEST_TIMEOUT)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,13 @@ from tickvol.engine.forecasts import Forecasts
 from tickvol.engine.trades import Trades
 from tickvol.kernels.arrays import Bools, Ints
 from tickvol.kernels.outcomes import FIRST_REJECT, Outcome
+from tickvol.stream.kafka.baskets import Forwarder
 from tickvol.stream.kafka.cluster import Place
 from tickvol.stream.kafka.dead_letters import DeadLetters
 from tickvol.stream.kafka.snapshots import Snapshot
 from tickvol.stream.kafka.transaction import Transaction
 from tickvol.stream.metrics import WRONG_PARTITION
-from tickvol.stream.wire import codec, decode
+from tickvol.stream.wire import codec
 from tickvol.stream.wire.config import WireConfig
 from tickvol.stream.wire.errors import shown
 
@@ -40,18 +40,9 @@ class Recipe:
     engine: EngineConfig
     params: Mapping[str, Any] | None
     wire: WireConfig
+    encoder: codec.ForecastEncoder
     output: str
     dead_letters: DeadLetters
-
-    @cached_property
-    def encoder(self) -> codec.ForecastEncoder:
-        return codec.encoder(self.wire, self.engine, self.output)
-
-    def warm_up(self) -> None:
-        decode.warm_up()
-        engine = Engine(self.engine, self.params)
-        engine.warm_up()
-        self.encoder.encode(engine.process(Trades.of("A", [0, 1], [1.0, 2.0])))
 
 
 class Forecaster:
@@ -62,19 +53,21 @@ class Forecaster:
         recipe: Recipe,
         place: Place,
         snapshots: list[Snapshot],
-        siblings: Callable[[Place], list["Forecaster"]],
+        siblings: Callable[[], list["Forecaster"]],
+        forwarder: Forwarder | None,
     ) -> None:
         self.place = place
         self.engine = Engine(recipe.engine, recipe.params)
         self.symbols = {snapshot.name for snapshot in snapshots if snapshot.state}
         self._recipe = recipe
         self._siblings = siblings
+        self._forwarder = forwarder
         self._decoder = codec.decoder(recipe.wire, place.topic)
         self._since = {snapshot.name: snapshot.offset for snapshot in snapshots}
         for name, _, state in snapshots:
             if state:
                 self.engine.load(name, state)
-        for sibling in siblings(place):
+        for sibling in siblings():
             if twice := list(filter(sibling.holds, self._since)):
                 text = "%d symbols, such as %s, have state in both %s and %s: key trades by symbol"
                 log.error(text, len(twice), shown(min(twice)), place, sibling.place)
@@ -105,6 +98,8 @@ class Forecaster:
 
         forecasts = self.engine.process(trades)
         out.send(self._recipe.output, *self._recipe.encoder.encode(forecasts))
+        if self._forwarder:
+            self._forwarder.forward(trades, origin, messages, out)
 
         for row in np.flatnonzero(forecasts.outcome >= FIRST_REJECT).tolist():
             outcome = Outcome(forecasts.outcome[row])
@@ -118,6 +113,10 @@ class Forecaster:
             return present
         return self._accepted(forecasts)
 
+    def tick(self, empty_at: float | None, out: Transaction) -> None:
+        if self._forwarder:
+            self._forwarder.heartbeat(empty_at, out)
+
     def snapshots(self, names: list[str], offset: int) -> list[Snapshot]:
         pairs = zip(names, self.engine.dump(names), strict=True)
         return [Snapshot(name, offset, state) for name, state in pairs]
@@ -128,7 +127,7 @@ class Forecaster:
     def _strays(self, present: set[str]) -> dict[str, Place]:
         """The symbols that another partition had first. Each state would miss some trades."""
         new = [name for name in present - self.symbols if name not in self._since]
-        siblings = self._siblings(self.place) if new else []
+        siblings = self._siblings() if new else []
         return {name: other.place for other in siblings for name in new if other.holds(name)}
 
     def _accepted(self, forecasts: Forecasts) -> set[str]:

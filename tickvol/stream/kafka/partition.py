@@ -29,6 +29,9 @@ class Processor(Protocol):
     def process(self, messages: list[Message], offsets: Ints, out: Transaction) -> set[str]:
         """Publish what follows from new messages. Gives the names that changed."""
 
+    def tick(self, empty_at: float | None, out: Transaction) -> None:
+        """Called after every poll. `empty_at` is when it found nothing left to read, if it did."""
+
     def snapshots(self, names: list[str], offset: int) -> list[Snapshot]:
         """The states, given that every message before `offset` has been seen."""
 
@@ -61,7 +64,8 @@ class Partition:
         """A new owner would have nothing to replay."""
         return self._sweep is None and self._swept_from == self.position
 
-    def take(self, messages: list[Message], out: Transaction) -> None:
+    def take(self, messages: list[Message], drained_at: float | None, out: Transaction) -> None:
+        """`drained_at` is the time of the poll, if that left nothing in the reader's queue."""
         for start in range(0, len(messages), _CHUNK):
             chunk = messages[start : start + _CHUNK]
             offsets = np.fromiter(map(Message.offset, chunk), np.int64, len(chunk))
@@ -75,6 +79,8 @@ class Partition:
             self.position = int(offsets[-1]) + 1
         # Transaction markers may follow the last message.
         self.position = max(self.position, self.end)
+        if self.live:
+            self.processor.tick(drained_at if self.position == self.end else None, out)
 
     def _claim(self, names: set[str], offset: int, out: Transaction) -> None:
         """Record new names at once: a replay then takes the same trades as the first pass did."""

@@ -38,7 +38,7 @@ class Restore:
         # 1. End any transaction that an earlier owner left open, and shut that owner out.
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(self._fence, places))
-        with closing(self._cluster.reader(self._config.group, "earliest")) as reader:
+        with closing(self._cluster.consumer(self._config.group, "earliest")) as reader:
             # 2. Fetch the offsets. The broker holds this back while a transaction may change them.
             committed = self._committed(reader, places)
             # 3. Read the state up to its end, which is now past every committed snapshot.
@@ -88,7 +88,11 @@ class Restore:
         group = self._config.group
         if committed < 0 and not snapshots:
             late = self._cluster.settings.get("auto.offset.reset") in _FROM_THE_END
-            return Stored(end, end) if late else Stored(first, first)
+            return (
+                Stored(end, end)
+                if late and place.topic in self._config.input
+                else Stored(first, first)
+            )
         taken = [snapshot.offset for snapshot in snapshots] or [committed]
         if committed < 0:
             self._lost(

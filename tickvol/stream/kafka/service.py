@@ -3,22 +3,20 @@
 import logging
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any
 
 from confluent_kafka import KafkaException, Producer
 
+from tickvol.engine.basket.config import BasketConfig
 from tickvol.engine.config import EngineConfig
-from tickvol.stream.gauges import SymbolGauges
 from tickvol.stream.health import Health, Routes
 from tickvol.stream.kafka.assignment import Assignment
-from tickvol.stream.kafka.cluster import LARGEST_MESSAGE, Cluster, Place, ServiceError
+from tickvol.stream.kafka.cluster import Cluster, Place, ServiceError
 from tickvol.stream.kafka.config import ServiceConfig
-from tickvol.stream.kafka.dead_letters import DeadLetters
-from tickvol.stream.kafka.forecaster import Forecaster, Recipe
 from tickvol.stream.kafka.partition import Partition
-from tickvol.stream.kafka.snapshots import Stored
+from tickvol.stream.kafka.pipeline import Pipeline
 from tickvol.stream.kafka.topics import Topics
 from tickvol.stream.kafka.transaction import Transaction, claim_producer
 from tickvol.stream.kafka.watch import Watch
@@ -28,8 +26,6 @@ from tickvol.stream.wire.errors import RegistryUnavailable
 
 log = logging.getLogger("tickvol")
 
-_LARGEST_BATCH = 50_000
-_SLOW_BATCH = 1.0  # seconds: batches shrink, to stay well within the transaction's timeout
 _LONGEST_BACKOFF = 5.0
 _GAUGE_INTERVAL = 1.0
 
@@ -43,25 +39,24 @@ class Service:
         engine: EngineConfig | None = None,
         wire: WireConfig | None = None,
         params: Mapping[str, Any] | None = None,
+        baskets: BasketConfig | None = None,
     ) -> None:
         self.config = config
         self.health = Health()
         self.metrics = Metrics(config.input, self.health)
-        self._engine = engine or EngineConfig()
-        self._wire = wire or WireConfig()
-        self._params = params
-        self._cluster = Cluster(config)
-        self._symbol_gauges = SymbolGauges(
-            config.max_metric_symbols, config.metric_symbols, self._engine
+        self._settings = (
+            engine or EngineConfig(),
+            wire or WireConfig(),
+            params,
+            baskets or BasketConfig(),
         )
-        self.metrics.registry.register(self._symbol_gauges)
+        self._cluster = Cluster(config)
         self._routes = Routes(
             config.http_host, config.http_port, self.metrics.registry, self.health
         )
         self.url = self._routes.url
         self._stopping = threading.Event()
         self._producer: tuple[Place, Producer] | None = None  # and the partition whose id it has
-        self._batch_size = _LARGEST_BATCH // 8
         self._failures = 0
         self._gauged_at = 0.0
 
@@ -70,66 +65,44 @@ class Service:
 
     def run(self) -> None:
         with self._routes:
-            self._prepare()
-            self._assignment = Assignment(self._cluster, self.config, self._sources, self._open)
-            self._watch = Watch(self._cluster, self._sources, self._assignment, self.health)
-            self.metrics.registry.register(self._watch)
-            with closing(self._assignment), self._watch:
-                log.info(
-                    "serving %s; metrics at %s/metrics", ", ".join(self.config.input), self.url
-                )
+            self._pipeline = pipeline = self._set_up()
+            pipeline.warm_up()  # before joining the group, which would not wait for a compile
+            self._assignment = Assignment(
+                self._cluster, self.config, pipeline.sources, pipeline.open
+            )
+            watch = Watch(self._cluster, pipeline.sources, self._assignment, self.health)
+            for collector in (watch, pipeline.symbol_gauges, pipeline.basket_gauges):
+                self.metrics.registry.register(collector)
+            log.info("serving %s; metrics at %s/metrics", ", ".join(self.config.input), self.url)
+            with closing(self._assignment), watch:
                 while not self._stopping.is_set():
-                    self._watch.check()
-                    self._turn(self._batch_size)
+                    watch.check()
+                    self._transact(self._take_batch)
                     self._report()
                 # Snapshot everything, so that the next owner needs none of the input so far.
                 self.health.phase = "stopping"
                 while any(p.live and not p.saved for p in self._assignment.partitions.values()):
-                    self._turn(0)
+                    self._transact(self._save_all)
         log.info("stopped")
 
-    def _prepare(self) -> None:
-        config = self.config
+    def _set_up(self) -> Pipeline:
         try:
-            topics = Topics(self._cluster)
-            sources = [topics.source(config.group, t, config.partitions) for t in config.input]
-            width = max(source.partitions for source in sources)
-            topics.output(config.output, width)
-            largest = topics.output(config.dead_letter_topic, 1, LARGEST_MESSAGE)
+            return Pipeline(Topics(self._cluster), self.config, *self._settings)
         except KafkaException as error:
-            cause = self._cluster.explain(error.args[0])
-            raise ServiceError(f"cannot set up the topics at {config.brokers}: {cause}") from None
-        self._sources = {source.topic: source for source in sources}
-        dead_letters = DeadLetters(config.dead_letter_topic, largest)
-        self._recipe = Recipe(self._engine, self._params, self._wire, config.output, dead_letters)
-        self._recipe.warm_up()  # before joining the group, which would not wait for a compile
+            brokers, cause = self.config.brokers, self._cluster.explain(error.args[0])
+            raise ServiceError(f"cannot set up the topics at {brokers}: {cause}") from None
 
-    def _open(self, place: Place, stored: Stored) -> Partition:
-        processor = Forecaster(self._recipe, place, stored.snapshots, self._siblings)
-        state_topic = self._sources[place.topic].state_topic
-        return Partition(place, state_topic, stored, processor, self.config.snapshot_interval)
-
-    def _forecasters(self) -> list[Forecaster]:
-        processors = (partition.processor for partition in self._assignment.partitions.values())
-        return [processor for processor in processors if isinstance(processor, Forecaster)]
-
-    def _siblings(self, place: Place) -> list[Forecaster]:
-        return [f for f in self._forecasters() if f.place.topic == place.topic and f.place != place]
-
-    def _turn(self, batch_size: int) -> None:
-        """One transaction, if there is anything to do."""
+    def _transact(self, work: Callable[[Transaction], None]) -> None:
+        """Commit all that `work` does, or undo all of it."""
         self.health.beat()
         out = Transaction(self._claim)
         try:
-            batch = self._assignment.poll(batch_size) if batch_size else {}
-            started = time.monotonic()
-            partitions = self._assignment.partitions.values()
-            for partition in partitions:
-                partition.take(batch.get(partition, []), out)
-                partition.save(out, now=not batch_size)
-            if out.open or any(p.position > p.committed for p in batch):
-                self._commit([partition for partition in partitions if partition.live], out)
-                self._resize(time.monotonic() - started)
+            work(out)
+            live = [
+                partition for partition in self._assignment.partitions.values() if partition.live
+            ]
+            if out.open or any(partition.position > partition.committed for partition in live):
+                self._commit(live, out)
         except KafkaException as error:
             self._roll_back(out, self._cluster.explain(error.args[0]))
         except RegistryUnavailable as error:
@@ -137,6 +110,16 @@ class Service:
         except BaseException:
             out.abort()
             raise
+
+    def _take_batch(self, out: Transaction) -> None:
+        batch, drained_at = self._assignment.poll()
+        for partition in self._assignment.partitions.values():
+            partition.take(batch.get(partition, []), drained_at, out)
+            partition.save(out)
+
+    def _save_all(self, out: Transaction) -> None:
+        for partition in self._assignment.partitions.values():
+            partition.save(out, now=True)
 
     def _claim(self) -> Producer:
         partitions = self._assignment.partitions
@@ -160,13 +143,8 @@ class Service:
         out.abort()
         self._producer = None
         self._assignment.roll_back()
-        self._resize(float("inf"))
         self._stopping.wait(min(_LONGEST_BACKOFF, 0.1 * self._failures**2))
         self._failures += 1
-
-    def _resize(self, took: float) -> None:
-        factor = 0.5 if took > _SLOW_BATCH else 2 if took < _SLOW_BATCH / 2 else 1
-        self._batch_size = max(1, min(_LARGEST_BATCH, int(factor * self._batch_size)))
 
     def _report(self) -> None:
         """Between transactions, memory holds committed work alone."""
@@ -180,5 +158,4 @@ class Service:
         self.health.phase = restoring if assignment.joined else "joining the group"
         if now > self._gauged_at + _GAUGE_INTERVAL:
             self._gauged_at = now
-            live = (f for f in self._forecasters() if assignment.partitions[f.place].live)
-            self._symbol_gauges.update({f.place: (f.symbols, f.engine) for f in live})
+            self._pipeline.read_gauges(assignment.partitions.values())

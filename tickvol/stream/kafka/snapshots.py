@@ -6,13 +6,14 @@ still in the input, and a restore replays them in silence.
 """
 
 import struct
+import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tickvol.engine.envelope import Envelope, corrupt
 
 _ENVELOPE = Envelope(b"TVkf", 1)
-_OFFSET = struct.Struct("<q")
+_HEAD = struct.Struct("<qI")  # the offset, and the CRC-32 of the key
 
 # The name of the record that says where a replay starts. No symbol or basket has it.
 FLOOR = ""
@@ -30,16 +31,16 @@ class Snapshot(NamedTuple):
 
     def to_record(self) -> tuple[bytes, bytes]:
         key = b"/" + self.name.encode()
-        return key, _ENVELOPE.seal(_OFFSET.pack(self.offset), key, self.state)
+        return key, _ENVELOPE.seal(_HEAD.pack(self.offset, zlib.crc32(key)), self.state)
 
     @classmethod
     def from_record(cls, key: bytes, value: bytes) -> "Snapshot":
         name = key[1:].decode(errors="replace")
         body = _ENVELOPE.open(value, name)
-        # The key is repeated under the checksum, so that a damaged key is caught too.
-        if not key.startswith(b"/") or not body.startswith(key, _OFFSET.size):
+        offset, key_checksum = _HEAD.unpack_from(body.ljust(_HEAD.size))
+        if key_checksum != zlib.crc32(key):
             raise corrupt(name, "it is stored under another key")
-        return cls(name, _OFFSET.unpack_from(body)[0], body[_OFFSET.size + len(key) :])
+        return cls(name, offset, body[_HEAD.size :])
 
 
 @dataclass

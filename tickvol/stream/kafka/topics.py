@@ -9,11 +9,16 @@ from dataclasses import dataclass
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import ConfigResource, NewTopic, ResourceType
 
-from tickvol.stream.kafka.cluster import LARGEST_MESSAGE, REQUEST_TIMEOUT, Cluster, ServiceError
+from tickvol.stream.kafka.cluster import (
+    DEFAULT_MESSAGE_LIMIT,
+    LARGEST_MESSAGE,
+    REQUEST_TIMEOUT,
+    Cluster,
+    ServiceError,
+)
 
 log = logging.getLogger("tickvol")
 
-_DEFAULT_MESSAGE_LIMIT = 1_000_000
 _STATE = {
     "cleanup.policy": "compact",
     # Only closed segments are compacted, and a restore reads all that is not.
@@ -82,7 +87,8 @@ class Topics:
                     "Set cleanup.policy=delete on it."
                 )
             log.warning("topic %s is compacted: it keeps only the latest record of a key", topic)
-        limit = int(self._setting(topic, "max.message.bytes") or _DEFAULT_MESSAGE_LIMIT)
+        limit = int(self._setting(topic, "max.message.bytes") or DEFAULT_MESSAGE_LIMIT)
+        self._cluster.batch_bytes = min(self._cluster.batch_bytes, limit)
         return min(limit, int(self._cluster.settings.get("message.max.bytes", LARGEST_MESSAGE)))
 
     def ensure(self, topic: str, partitions: int, settings: dict[str, str] | None = None) -> int:

@@ -30,6 +30,7 @@ def claim_producer(cluster: Cluster, group: str, topic: str, partition: int) -> 
     """
     name = f"{owned_name('writer', group, topic)}.{partition}"
     producer = cluster.producer({"transactional.id": name, "transaction.timeout.ms": 10_000})
+    producer.list_topics(topic, REQUEST_TIMEOUT)  # until connected, the next call sleeps 0.5 s
     producer.init_transactions(REQUEST_TIMEOUT)
     return producer
 

@@ -1,0 +1,76 @@
+import json
+
+import numpy as np
+import pytest
+
+from tests.support.chaos import Chaos
+from tests.support.data import read_ticks
+from tests.support.service import Deployment, metric, samples, wait_until
+from tickvol.engine.basket.config import BasketConfig
+from tickvol.engine.basket.engine import BasketEngine
+from tickvol.engine.trades import Trades
+from tickvol.stream.basket_json import encode_baskets
+
+pytestmark = pytest.mark.kafka
+
+BASKETS = {"long": {"AAA": 0.3, "BBB": 0.3, "ETF": 0.4}, "pair": {"AAA": 1.0, "BBB": -1.0}}
+
+
+def file_run(trades, baskets=BASKETS):
+    config = BasketConfig(baskets=baskets)
+    runs = {name: BasketEngine(name, config).replay([trades]) for name in baskets}
+    return {
+        name.encode(): [r for part in run for r in encode_baskets(part)]
+        for name, run in runs.items()
+    }
+
+
+def assert_published(deployment, expected):
+    count = sum(map(len, expected.values()))
+    assert count > 100
+    assert deployment.published(count, deployment.basket_output) == expected
+
+
+@pytest.fixture(scope="module")
+def trades(real_data):
+    return read_ticks(real_data / "ticks/multi_etf_aaa_bbb_2014.csv.gz")
+
+
+@pytest.mark.realdata
+def test_a_backlog_gives_the_file_run_and_gauges(brokers, trades):
+    deployment = Deployment(brokers, 5)
+    deployment.send(trades)
+    assert len(set(deployment.homes().values())) > 1
+    with deployment.serving(baskets=BasketConfig(baskets=BASKETS)) as service:
+        assert_published(deployment, file_run(trades))
+        assert metric(service.url, "tickvol_basket_late_trades_total") == 0
+        shares = wait_until(
+            lambda: samples(service.url, "tickvol_basket_risk_share_ratio", basket="long")
+        )
+        assert sum(share.value for share in shares) == pytest.approx(1)
+        at_risk = {"basket": "long", "target": "h60", "level": "0.99"}
+        assert 0 < metric(service.url, "tickvol_basket_value_at_risk_ratio", **at_risk) < 0.1
+
+
+@pytest.mark.realdata
+def test_two_instances_and_kill_lose_and_repeat_nothing(brokers, trades):
+    with Chaos(brokers, trades, seed=6, rate=500, baskets=BASKETS) as chaos:
+        chaos.begin(instances=2)
+        chaos.kill()
+        chaos.crash("offsets-sent")
+        chaos.fail("committed")
+        assert_published(chaos.deployment, file_run(chaos.feed.finish()))
+        assert not chaos.differences()
+
+
+def test_a_halted_member_is_reported_stale(brokers):
+    seconds = np.arange(300)
+    names = ["AAA" if second % 2 or second > 100 else "BBB" for second in seconds]
+    trades = Trades.of(names, (1_700_000_000 + seconds) * 10**9, 100 + np.sin(seconds))
+    baskets = {"pair": BASKETS["pair"]}
+    deployment = Deployment(brokers, 5)
+    with deployment.serving(baskets=BasketConfig(baskets=baskets)):
+        deployment.send(trades)
+        expected = file_run(trades, baskets)
+        assert_published(deployment, expected)
+    assert json.loads(expected[b"pair"][-1])["stale"] == ["BBB"]

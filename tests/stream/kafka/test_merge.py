@@ -1,0 +1,69 @@
+import msgspec
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tickvol.engine.trades import Trades
+from tickvol.stream.kafka import merge as module
+from tickvol.stream.kafka.merge import Bookmark, Merge, Parcel
+
+MEMBERS = ["A", "B", "C"]
+
+
+def parcels_of(seed, count=60):
+    """Each member on a partition of its own, and the partitions read at random paces."""
+    rng = np.random.default_rng(seed)
+    names = rng.choice(MEMBERS, count)
+    trades = Trades.of(names.tolist(), np.arange(count), np.arange(count) + 1.0)
+    arrival_ms = 1000 + np.sort(rng.integers(0, count // 3, count))
+    waiting = []
+    for name in MEMBERS:
+        rows = np.flatnonzero(names == name)
+        pieces = [piece for piece in np.array_split(rows, rng.integers(1, 8)) if len(piece)]
+        parcels = [
+            Parcel.of(name, int(arrival_ms[p[-1]]) - 1, trades[p], arrival_ms[p]) for p in pieces
+        ]
+        waiting.append([*parcels, Parcel(name, 10_000)])
+    turns = rng.permutation([i for i, parcels in enumerate(waiting) for _ in parcels])
+    return [Parcel.open(waiting[i].pop(0).seal(), "basket") for i in turns]
+
+
+def released(merge, parcels, start=0):
+    due = (merge.add(offset, parcels[offset]) for offset in range(start, len(parcels)))
+    return [ts_ns for trades in due if trades for ts_ns in trades.ts_ns.tolist()]
+
+
+def fresh():
+    return Merge(MEMBERS, MEMBERS, Bookmark(0))
+
+
+@given(st.integers(0, 10_000))
+def test_trades_leave_in_the_order_they_arrived_in(seed):
+    assert released(fresh(), parcels_of(seed)) == list(range(60))
+
+
+@given(st.integers(0, 10_000), st.integers(0, 20))
+def test_a_bookmark_and_a_replay_carry_on_exactly(seed, cut):
+    parcels, first = parcels_of(seed), fresh()
+    cut = min(cut, len(parcels))
+    before = released(first, parcels[:cut])
+    stored = msgspec.msgpack.encode(first.bookmark(cut))
+    bookmark = msgspec.msgpack.decode(stored, type=Bookmark)
+    start = min((offset for offset, _ in bookmark.oldest.values()), default=cut)
+    assert before + released(Merge(MEMBERS, MEMBERS, bookmark), parcels, start) == list(range(60))
+
+
+def one_member(times):
+    return Parcel.of("A", 0, Trades.of("A", times, 1.0), 1000 + np.arange(len(times)))
+
+
+def test_a_member_keeps_its_own_order():
+    parcels = [one_member([1, 99, 2, 3]), *(Parcel(name, 10_000) for name in MEMBERS)]
+    assert released(fresh(), parcels) == [1, 99, 2, 3]
+
+
+def test_a_silent_partition_cannot_fill_memory(monkeypatch):
+    monkeypatch.setattr(module, "_MOST_HELD", 10)
+    monkeypatch.setattr(module, "_RELEASE", 4)
+    assert released(fresh(), [one_member(range(10))]) == []
+    assert released(fresh(), [one_member(range(11))]) == [0, 1, 2, 3, 4]

@@ -1,0 +1,231 @@
+"""Dead letters, stored state, misuse and metrics, with the service in a thread."""
+
+import json
+
+import numpy as np
+import pytest
+from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
+from confluent_kafka.admin import NewPartitions
+
+from tests.support.kafka import create_topic, produce, read_committed, unique
+from tests.support.service import Deployment, file_run, get, metric, samples, simulated, wait_until
+from tickvol.engine.config import EngineConfig
+from tickvol.errors import StateError
+from tickvol.stream.kafka.cluster import ServiceError
+from tickvol.stream.kafka.partition import Partition
+from tickvol.stream.kafka.restore import Restore
+from tickvol.stream.wire.encode import encode_trades
+
+pytestmark = pytest.mark.kafka
+
+
+TRADES = simulated()
+
+
+@pytest.fixture
+def served(brokers):
+    """One partition, whose first 300 trades have been served."""
+    deployment = Deployment(brokers, 1)
+    deployment.send(TRADES[:300])
+    deployment.serve_backlog()
+    return deployment
+
+
+@pytest.fixture
+def no_snapshots(monkeypatch):
+    """Each stop leaves Kafka as a crash would: all must be replayed."""
+    monkeypatch.setattr(Partition, "saved", True)
+
+
+def headers(letter):
+    return {key.removeprefix("tickvol."): value.decode() for key, value in letter.headers()}
+
+
+def test_dead_letters_keep_the_original_and_the_stream_goes_on(brokers):
+    deployment = Deployment(brokers, 1)
+    bad_price = b'{"symbol": "A", "ts_ns": 1700000000000000000, "price": -1}'
+    bad = [(None, b"\xff\x00{"), (b"k", b'{"symbol": "A", "price": 1}'), (b"A", bad_price)]
+    produce(brokers, deployment.input, [*bad, (b"gone", None)])
+    deployment.send(TRADES)
+    with deployment.serving() as service:
+        wait_until(lambda: metric(service.url, "tickvol_messages_total") == 604)
+        assert metric(service.url, "tickvol_dead_letters_total") == 3
+        assert metric(service.url, "tickvol_rejects_total", reason="bad_price") == 1
+        assert metric(service.url, "tickvol_skips_total", reason="not_a_trade") == 1
+        assert metric(service.url, "tickvol_forecasts_total") == 597
+        assert metric(service.url, "tickvol_unchanged_total") == 3
+    letters = read_committed(brokers, deployment.dead_letters)
+    assert [(letter.key(), letter.value()) for letter in letters] == bad
+    assert [headers(letter)["reason"] for letter in letters] == [
+        "malformed",
+        "missing_field",
+        "bad_price",
+    ]
+    origin = {"topic": deployment.input, "partition": "0", "offset": "2"}
+    assert origin.items() <= headers(letters[2]).items()
+    assert deployment.published() == file_run(TRADES)
+
+
+def test_a_letter_too_large_for_its_topic_is_cut(brokers):
+    deployment = Deployment(brokers, 1)
+    create_topic(brokers, deployment.dead_letters, 1, {"max.message.bytes": "100000"})
+    noise = np.random.default_rng(0).bytes(200_000)
+    small = [noise[start : start + 20_000] for start in range(0, 200_000, 20_000)]
+    produce(brokers, deployment.input, [(b"k", value) for value in (noise, *small)])
+    deployment.serve_backlog()
+    letter, *others = read_committed(brokers, deployment.dead_letters)
+    assert [other.value() for other in others] == small
+    assert headers(letter)["truncated"] == "true"
+    assert noise.startswith(letter.value())
+
+
+def test_a_symbol_on_a_second_partition_is_set_aside_even_after_a_replay(brokers, no_snapshots):
+    deployment, trades = Deployment(brokers, 2), simulated(symbols=["A"])
+    for rows, partition in [(slice(200), 0), (slice(200, 210), 1), (slice(210, 400), 0)]:
+        deployment.send(trades[rows], partition=partition)
+        deployment.serve_backlog()
+    letters = read_committed(brokers, deployment.dead_letters)
+    assert [headers(letter)["reason"] for letter in letters] == ["wrong_partition"] * 10
+    assert deployment.published() == file_run(trades[np.r_[:200, 210:400]])
+
+
+def test_two_groups_and_two_topics_share_no_state(served):
+    second = create_topic(served.brokers, unique("trades"))
+    produce(served.brokers, second, zip(*encode_trades(TRADES[300:]), strict=True))
+    for changed, trades in [
+        ({"group": unique("g")}, TRADES[:300]),
+        ({"input": [second]}, TRADES[300:]),
+    ]:
+        output, expected = unique("forecasts"), file_run(trades)
+        with served.serving(output=output, **changed):
+            assert served.published(297, output) == expected
+
+
+@pytest.mark.parametrize("stop", ["clean", "crash"])
+def test_a_new_level_and_horizon_keep_what_was_learnt(brokers, request, stop):
+    if stop == "crash":
+        request.getfixturevalue("no_snapshots")
+    deployment, wider = (
+        Deployment(brokers, 1),
+        EngineConfig(levels=(0.9, 0.95, 0.99), horizons=(60, 300)),
+    )
+    for rows, engine in [(slice(300), None), (slice(300, None), wider)]:
+        deployment.send(TRADES[rows])
+        deployment.serve_backlog(engine)
+    published, unchanged = deployment.published()[b"A"], file_run(TRADES)[b"A"]
+    assert len(published) == len(unchanged)
+    last, expected = json.loads(published[-1]), json.loads(unchanged[-1])
+    assert {"h300_lo_90", "next_hi_90"} <= last.keys()
+    for field in ("seq", "ecogarch_sigma", "cogarch_sigma", "carma_sigma"):
+        assert last[field] == expected[field]
+
+
+def test_a_clean_stop_needs_none_of_the_old_input(served):
+    delete_before(served, 300)
+    served.send(TRADES[300:])
+    served.serve_backlog(kafka={"auto.offset.reset": "latest"})
+    assert served.published() == file_run(TRADES)
+
+
+def test_a_new_group_can_start_at_the_end(brokers):
+    deployment = Deployment(brokers, 1)
+    deployment.send(TRADES[:300])
+    with deployment.serving(kafka={"auto.offset.reset": "latest"}):
+        deployment.send(TRADES[300:])
+        assert deployment.published(297) == file_run(TRADES[300:])
+
+
+def delete_before(deployment, offset):
+    (answer,) = deployment.admin.delete_records(
+        [TopicPartition(deployment.input, 0, offset)]
+    ).values()
+    answer.result()
+
+
+def refusal(deployment, kind=ServiceError):
+    with pytest.raises(kind) as failure:
+        deployment.service().run()
+    return str(failure.value)
+
+
+def test_trades_lost_to_retention_stop_the_service_until_accepted(served):
+    served.send(TRADES[300:])
+    delete_before(served, 450)
+    assert "offsets 300 to 449" in refusal(served)
+    served.serve_backlog(accept_loss=True)
+    served.serve_backlog()
+    assert served.published() == file_run(TRADES[np.r_[:300, 450:600]])
+
+
+def test_lost_offsets_stop_the_service_until_accepted(served):
+    served.admin.delete_consumer_groups([served.group])[served.group].result()
+    served.send(TRADES[300:])
+    assert "--accept-loss" in refusal(served)
+    served.serve_backlog(accept_loss=True)
+    assert served.published() == file_run(TRADES)
+
+
+def test_rewound_offsets_stop_the_service(served):
+    rewind = ConsumerGroupTopicPartitions(served.group, [TopicPartition(served.input, 0, 10)])
+    served.admin.alter_consumer_group_offsets([rewind])[served.group].result()
+    assert "offsets were reset" in refusal(served)
+
+
+def test_added_partitions_stop_the_service_now_and_later(served):
+    def grow_while_serving():
+        with served.serving() as service:
+            served.admin.create_partitions([NewPartitions(served.input, 2)])[served.input].result()
+            wait_until(lambda: get(f"{service.url}/healthz")[0] is None)
+
+    with pytest.raises(ServiceError, match="has 2 partitions"):
+        grow_while_serving()
+    assert "has 2 partitions" in refusal(served)
+
+
+def test_corrupt_state_stops_the_service_and_a_tombstone_cures_it(served):
+    record = [m for m in read_committed(served.brokers, served.state) if m.key() == b"/A"][-1]
+    produce(served.brokers, served.state, [(b"/A", record.value()[:-1])])
+    assert "state of 'A' is corrupt" in refusal(served, StateError)
+    produce(served.brokers, served.state, [(b"/A", None)])
+    served.send(TRADES[300:])
+    served.serve_backlog()
+    assert served.published()[b"A"][99:] == file_run(TRADES[300:])[b"A"]
+    assert served.published()[b"B"] == file_run(TRADES)[b"B"]
+
+
+def test_a_state_topic_that_is_not_compacted_is_refused(brokers):
+    deployment = Deployment(brokers, 1)
+    create_topic(brokers, deployment.state, 1, {"cleanup.policy": "delete"})
+    assert "cleanup.policy=compact" in refusal(deployment)
+
+
+def test_a_slow_restore_is_unready_alive_and_outlasts_the_poll_interval(served, monkeypatch):
+    read_state, seen = Restore._read_state, []
+
+    def slowly(restore, *arguments):
+        restore.cancelled.wait(7)
+        seen.append((get(f"{service.url}/readyz"), get(f"{service.url}/healthz")))
+        return read_state(restore, *arguments)
+
+    monkeypatch.setattr(Restore, "_read_state", slowly)
+    service = served.service(kafka={"max.poll.interval.ms": 6000})
+    with served.running(service):
+        assert seen == [((503, "restoring\n"), (200, "ok\n"))]
+        assert metric(service.url, "tickvol_restores_total") == 1
+
+
+def test_symbol_gauges_are_capped_and_move_with_their_partition(brokers):
+    def symbols(service):
+        return {s.labels["symbol"] for s in samples(service.url, "tickvol_symbol_price")}
+
+    deployment, names = Deployment(brokers, 2), [f'S{n}"\n\\' for n in range(10)]
+    deployment.send(simulated(symbols=names))
+    with deployment.serving(max_metric_symbols=8, metric_symbols=[names[9]]) as first:
+        wait_until(lambda: metric(first.url, "tickvol_symbols_unreported") == 2)
+        assert len(symbols(first)) == 8
+        assert names[9] in symbols(first)
+        wait_until(lambda: samples(first.url, "tickvol_lag_messages"))
+        assert metric(first.url, "tickvol_lag_messages") == 0
+        with deployment.serving() as second:
+            wait_until(lambda: symbols(second) and symbols(first) == set(names) - symbols(second))
+            assert len(samples(first.url, "tickvol_lag_messages")) == 1

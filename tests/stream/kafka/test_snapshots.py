@@ -1,0 +1,66 @@
+import msgspec
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tickvol.engine.envelope import Envelope
+from tickvol.errors import StateError
+from tickvol.stream.kafka.merge import Bookmark, Merge, Parcel
+from tickvol.stream.kafka.snapshots import Snapshot
+from tickvol.stream.kafka.topics import owned_name
+
+# Every later release must read these.
+GOLDEN_SNAPSHOT = bytes.fromhex("54566b660100d20400000000000091c67c6c7374617465f584f286")
+GOLDEN_PARCEL = bytes.fromhex(
+    "54567063010094a97472616465735b305d0591a349424dc4410500000000000000000000000000000009000000"
+    "00000000000000000000f83f0000000000000040000000000000f87f000000000000f87f000000000000000000"
+    "b62cefb6"
+)
+GOLDEN_BOOKMARK = bytes.fromhex("930781a97472616465735b305d0581a97472616465735b305d920301")
+
+
+def test_the_golden_snapshot():
+    snapshot = Snapshot("IBM", 1234, b"state")
+    assert Snapshot.from_record(b"/IBM", GOLDEN_SNAPSHOT) == snapshot
+    assert snapshot.to_record() == (b"/IBM", GOLDEN_SNAPSHOT)
+
+
+def test_the_golden_parcel_and_bookmark():
+    bookmark = msgspec.msgpack.decode(GOLDEN_BOOKMARK, type=Bookmark)
+    assert bookmark == Bookmark(7, {"trades[0]": 5}, {"trades[0]": (3, 1)})
+    merge = Merge(["trades[0]"], ["IBM"], Bookmark(0))
+    trades = merge.add(0, Parcel.open(GOLDEN_PARCEL, "basket"))
+    assert (trades.ts_ns.tolist(), trades.price.tolist(), trades.size.tolist()) == ([9], [1.5], [2])
+
+
+def test_the_names_of_stored_topics_stay_and_never_collide():
+    assert owned_name("state", "tickvol", "trades") == "tickvol.tickvol.state.trades.0e2e60c7"
+    pairs = [
+        ("a.state.b", "c"),
+        ("a", "b.state.c"),
+        ("a b", "c"),
+        ("a-b", "c"),
+        ("a_b", "c"),
+        ("a.b", "c"),
+    ]
+    assert len({owned_name("state", *pair).replace("_", ".") for pair in pairs}) == len(pairs)
+    assert len(owned_name("state", "g" * 249, "t" * 249)) <= 249
+
+
+@given(st.integers(0, len(GOLDEN_SNAPSHOT) - 1), st.integers(1, 255))
+def test_any_damaged_byte_is_caught(index, flip):
+    damaged = bytearray(GOLDEN_SNAPSHOT)
+    damaged[index] ^= flip
+    with pytest.raises(StateError, match="corrupt"):
+        Snapshot.from_record(b"/IBM", bytes(damaged))
+
+
+@pytest.mark.parametrize("key", [b"/IBN", b"/IB", b"/", b"", b"IBM"])
+def test_a_damaged_key_is_caught(key):
+    with pytest.raises(StateError, match="another key"):
+        Snapshot.from_record(key, GOLDEN_SNAPSHOT)
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(StateError, match="newer release"):
+        Snapshot.from_record(b"/IBM", Envelope(b"TVkf", 2).seal(b""))

@@ -1,0 +1,139 @@
+"""Baskets, in two stages with a repartition topic between them, keyed by basket.
+
+Each input partition forwards its members' trades in the transaction that holds their forecasts.
+Whoever owns a basket's partition of that topic merges them and publishes the basket's records.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from confluent_kafka import Message
+
+from tickvol.engine.basket.config import BasketConfig
+from tickvol.engine.basket.engine import BasketEngine
+from tickvol.engine.basket.records import BasketRecords
+from tickvol.engine.config import EngineConfig
+from tickvol.engine.trades import Trades
+from tickvol.kernels.arrays import Ints
+from tickvol.stream.basket_json import encode_baskets
+from tickvol.stream.kafka.cluster import Place
+from tickvol.stream.kafka.merge import PARCEL_TRADES, Bookmark, Merge, Parcel
+from tickvol.stream.kafka.snapshots import Snapshot
+from tickvol.stream.kafka.transaction import Transaction
+
+_HEARTBEAT = 0.5  # seconds between an input partition's reports of how far it has been read
+_IN_FLIGHT = 1.0  # seconds that a trade may take from its producer to the service
+
+
+@dataclass(frozen=True)
+class BasketRecipe:
+    config: BasketConfig
+    engine: EngineConfig
+    inputs: list[Place]
+    repartition: str
+    output: str
+
+    def new_engine(self, name: str) -> BasketEngine:
+        return BasketEngine(name, self.config, self.engine)
+
+
+class Forwarder:
+    """The first stage, for one input partition."""
+
+    def __init__(self, recipe: BasketRecipe, place: Place) -> None:
+        self._recipe = recipe
+        self._source = str(place)
+        self._newest_ms = 0
+        self._beat_at = 0.0
+
+    def forward(
+        self, trades: Trades, origin: Ints, messages: list[Message], out: Transaction
+    ) -> None:
+        """`origin` gives each trade's index in `messages`."""
+        # Timestamps are the producers' word: let them run neither backwards nor ahead of the clock.
+        stamps = np.array([message.timestamp()[1] for message in messages], np.int64)
+        arrivals = np.maximum.accumulate(stamps.clip(self._newest_ms, int(1000 * time.time())))
+        self._newest_ms = int(arrivals[-1])
+        codes = trades.symbols.codes
+        for name, members in self._recipe.config.baskets.items():
+            rows = np.flatnonzero(np.isin(trades.code, [codes[s] for s in members if s in codes]))
+            for start in range(0, len(rows), PARCEL_TRADES):
+                some = rows[start : start + PARCEL_TRADES]
+                arrival_ms = arrivals[origin[some]]
+                # More may follow within the same millisecond.
+                parcel = Parcel.of(self._source, int(arrival_ms[-1]) - 1, trades[some], arrival_ms)
+                out.send(self._recipe.repartition, [name.encode()], [parcel.seal()])
+
+    def heartbeat(self, empty_at: float | None, out: Transaction) -> None:
+        """Report progress, so that a silent partition holds no basket up."""
+        if time.monotonic() > self._beat_at + _HEARTBEAT:
+            self._beat_at = time.monotonic()
+            reached_ms = int(1000 * (empty_at - _IN_FLIGHT)) if empty_at else 0
+            value = Parcel(self._source, max(reached_ms, self._newest_ms - 1)).seal()
+            keys = [name.encode() for name in self._recipe.config.baskets]
+            out.send(self._recipe.repartition, keys, [value] * len(keys))
+
+
+class Assembler:
+    """The second stage: the processor of a partition of the repartition topic."""
+
+    def __init__(self, recipe: BasketRecipe, snapshots: list[Snapshot]) -> None:
+        self.engines: dict[str, BasketEngine] = {}
+        self._merges: dict[str, Merge] = {}
+        self._recipe = recipe
+        for name, offset, state in snapshots:
+            if name not in recipe.config.baskets:
+                continue
+            if state:
+                bookmark, blob = msgspec.msgpack.decode(state, type=tuple[Bookmark, bytes])
+                self._begin(name, bookmark).load(blob)
+            else:
+                self._begin(name, Bookmark(offset))
+
+    def replay(self, messages: list[Message], offsets: Ints) -> set[str]:
+        known = self._parcels(messages, offsets, begin=False)
+        return {name for name, _ in known}
+
+    def process(self, messages: list[Message], offsets: Ints, out: Transaction) -> set[str]:
+        changed = set()
+        for name, records in self._parcels(messages, offsets, begin=True):
+            changed.add(name)
+            if records is not None:
+                values = encode_baskets(records)
+                out.send(self._recipe.output, [name.encode()] * len(values), values)
+                out.tally.basket_records += len(values)
+                out.tally.basket_late_trades += records.late
+        return changed
+
+    def tick(self, empty_at: float | None, out: Transaction) -> None:
+        """Only parcels move a basket on."""
+
+    def snapshots(self, names: list[str], offset: int) -> list[Snapshot]:
+        """Of every basket, changed or not: a replay must start early enough for all held trades."""
+        snapshots = []
+        for name in self.engines:
+            bookmark = self._merges[name].bookmark(offset)
+            first_held = min((at for at, _ in bookmark.oldest.values()), default=offset)
+            state = msgspec.msgpack.encode((bookmark, self.engines[name].dump()))
+            snapshots.append(Snapshot(name, first_held, state))
+        return snapshots
+
+    def _begin(self, name: str, bookmark: Bookmark) -> BasketEngine:
+        engine = self.engines[name] = self._recipe.new_engine(name)
+        self._merges[name] = Merge(list(map(str, self._recipe.inputs)), engine.symbols, bookmark)
+        return engine
+
+    def _parcels(
+        self, messages: list[Message], offsets: Ints, *, begin: bool
+    ) -> Iterator[tuple[str, BasketRecords | None]]:
+        """Take each parcel, and give its basket's name and the records that it closes."""
+        for message, offset in zip(messages, offsets.tolist(), strict=True):
+            name = (message.key() or b"").decode(errors="replace")
+            if begin and name not in self.engines and name in self._recipe.config.baskets:
+                self._begin(name, Bookmark(offset))
+            if name in self.engines:
+                due = self._merges[name].add(offset, Parcel.open(message.value() or b"", name))
+                yield name, self.engines[name].process(due) if due else None

@@ -1,0 +1,77 @@
+"""What the service does with each topic: sets it up, and gives its partitions their processors."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from tickvol.engine.basket.config import BasketConfig
+from tickvol.engine.config import EngineConfig
+from tickvol.engine.engine import Engine
+from tickvol.stream.gauges import BasketGauges, SymbolGauges
+from tickvol.stream.kafka.baskets import Assembler, BasketRecipe, Forwarder
+from tickvol.stream.kafka.cluster import LARGEST_MESSAGE, Place
+from tickvol.stream.kafka.config import ServiceConfig
+from tickvol.stream.kafka.dead_letters import DeadLetters
+from tickvol.stream.kafka.forecaster import Forecaster, Recipe
+from tickvol.stream.kafka.partition import Partition, Processor
+from tickvol.stream.kafka.snapshots import Stored
+from tickvol.stream.kafka.topics import Topics, owned_name
+from tickvol.stream.wire import codec
+from tickvol.stream.wire.config import WireConfig
+
+
+class Pipeline:
+    def __init__(
+        self,
+        topics: Topics,
+        config: ServiceConfig,
+        engine: EngineConfig,
+        wire: WireConfig,
+        params: Mapping[str, Any] | None,
+        baskets: BasketConfig,
+    ) -> None:
+        self._config = config
+        self.sources = {t: topics.source(config.group, t, config.partitions) for t in config.input}
+        inputs = [Place(s.topic, n) for s in self.sources.values() for n in range(s.partitions)]
+        topics.output(config.output, max(source.partitions for source in self.sources.values()))
+        largest = topics.output(config.dead_letter_topic, 1, LARGEST_MESSAGE)
+        dead_letters = DeadLetters(config.dead_letter_topic, largest)
+        encoder = codec.encoder(wire, engine, config.output)
+        self._recipe = Recipe(engine, params, wire, encoder, config.output, dead_letters)
+
+        repartition = owned_name("baskets", config.group)
+        self._baskets = BasketRecipe(baskets, engine, inputs, repartition, config.basket_output)
+        if baskets.baskets:
+            self.sources[repartition] = topics.source(config.group, repartition, config.partitions)
+            topics.output(config.basket_output, 1)
+
+        self.symbol_gauges = SymbolGauges(config.max_metric_symbols, config.metric_symbols, engine)
+        self.basket_gauges = BasketGauges()
+
+    def warm_up(self) -> None:
+        codec.warm_up(self._recipe.engine)
+        Engine(self._recipe.engine, self._recipe.params).warm_up()  # this also checks `params`
+        for name in self._baskets.config.baskets:
+            self._baskets.new_engine(name).warm_up()
+
+    def open(self, place: Place, stored: Stored, owned: Mapping[Place, Partition]) -> Partition:
+        """`owned` is a live view of the instance's partitions."""
+
+        def siblings() -> list[Forecaster]:
+            others = (p for at, p in owned.items() if at.topic == place.topic and at != place)
+            return [p.processor for p in others if isinstance(p.processor, Forecaster)]
+
+        processor: Processor
+        if place.topic == self._baskets.repartition:
+            processor = Assembler(self._baskets, stored.snapshots)
+        else:
+            forwarder = Forwarder(self._baskets, place) if self._baskets.config.baskets else None
+            processor = Forecaster(self._recipe, place, stored.snapshots, siblings, forwarder)
+        state_topic = self.sources[place.topic].state_topic
+        return Partition(place, state_topic, stored, processor, self._config.snapshot_interval)
+
+    def read_gauges(self, partitions: Iterable[Partition]) -> None:
+        live = [partition.processor for partition in partitions if partition.live]
+        forecasters = (p for p in live if isinstance(p, Forecaster))
+        self.symbol_gauges.update({f.place: (f.symbols, f.engine) for f in forecasters})
+        assemblers = (p for p in live if isinstance(p, Assembler))
+        self.basket_gauges.update(engine for a in assemblers for engine in a.engines.values())
