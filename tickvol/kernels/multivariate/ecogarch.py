@@ -11,9 +11,11 @@ import math
 import numpy as np
 
 from tickvol.kernels.arrays import Floats
-from tickvol.kernels.ecogarch import exact_span, jump, relax
+from tickvol.kernels.ecogarch import exact_span, jump, relax, within_reach
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.multivariate.matrices import diagonalise, row_times
+from tickvol.kernels.multivariate.walk import Walk
+from tickvol.kernels.quasi import bounded
 
 
 @step
@@ -58,45 +60,55 @@ def compose(axes: Floats, values: Floats, out: Floats) -> None:
 
 
 @kernel
-def run_full(
-    a1: Floats,
-    theta: Floats,
-    gamma: Floats,
-    mu: Floats,
-    rate: float,
-    h: Floats,
-    gaps: Floats,
-    returns: Floats,
-    shocks: Floats,
-    simulate: bool,
-    terms: Floats,
-    covariances: Floats,
-) -> None:
-    """Filter returns (events, n) into unit shocks √λ·Z, or simulate the reverse.
+def compose_each(axes: Floats, values: Floats, out: Floats) -> None:
+    for t in range(len(out)):
+        compose(axes, values[t], out[t])
 
-    Fills the log-likelihoods `terms`, less their constant, and `covariances` unless it is empty.
-    Leaves `h` as it is after the last event.
-    """
-    size = len(mu)
+
+@kernel
+def run_on_axes(
+    a1: Floats, theta: Floats, gamma: Floats, mu: Floats, rate: float, x: Floats, walk: Walk
+) -> None:
+    """For returns and shocks that are measured along the axes. Leaves the covariances out."""
+    gaps, returns, shocks, log_variances, _, simulate = walk
+    abs_rate, scale = math.sqrt(2.0 * rate / math.pi), 1.0 / math.sqrt(rate)
+    for t in range(gaps.size):
+        for k in range(x.size):
+            before = drift(x[k], gaps[t], a1[k], gamma[k], abs_rate)
+            log_variances[t, k] = mu[k] - math.log(rate) + within_reach(before)
+            sigma = math.exp(0.5 * log_variances[t, k])
+            if simulate:
+                returns[t, k] = shocks[t, k] * sigma
+            else:
+                shocks[t, k] = returns[t, k] / sigma
+            x[k] = jump(before, scale * bounded(shocks[t, k]), theta[k], gamma[k])
+
+
+@kernel
+def run_full(
+    a1: Floats, theta: Floats, gamma: Floats, mu: Floats, rate: float, h: Floats, walk: Walk
+) -> None:
+    """θ is a vector; the other parameters and H are symmetric matrices."""
+    gaps, returns, shocks, log_variances, covariances, simulate = walk
+    size, scale = len(mu), 1.0 / math.sqrt(rate)
     axes, level, work = np.eye(size), np.empty((size, size)), np.empty((size, size))
-    variances, along = np.empty(size), np.empty(size)
+    variances, along, z = np.empty(size), np.empty(size), np.empty(size)
     source, target = (shocks, returns) if simulate else (returns, shocks)
     # λ·E[Zᵢ²/|Z|] is λ·E|Z| / n, and |Z| follows a chi law.
-    mean_length = math.sqrt(2.0) * math.exp(math.lgamma(0.5 * size + 0.5) - math.lgamma(0.5 * size))
-    abs_rate = math.sqrt(rate) * mean_length / size
+    chi_ratio = math.exp(math.lgamma(0.5 * size + 0.5) - math.lgamma(0.5 * size))
+    abs_rate = math.sqrt(2.0 * rate) * chi_ratio / size
     for t in range(gaps.size):
         for i in range(size):
             for j in range(i + 1):
                 pull = abs_rate if i == j else 0.0
                 h[i, j] = h[j, i] = drift(h[i, j], gaps[t], a1[i, j], gamma[i, j], pull)
-                level[i, j] = level[j, i] = mu[i, j] + h[i, j]
+                level[i, j] = level[j, i] = mu[i, j] + within_reach(h[i, j])
         diagonalise(level, axes, work)
-        terms[t] = 0.0
         for k in range(size):
-            variances[k] = math.exp(level[k, k]) / rate
+            log_variances[t, k] = level[k, k] - math.log(rate)
+            variances[k] = math.exp(log_variances[t, k])
             sigma = math.sqrt(variances[k])
             along[k] = row_times(axes, k, source[t]) * (sigma if simulate else 1.0 / sigma)
-            terms[t] -= math.log(sigma)
         if len(covariances):
             compose(axes, variances, covariances[t])
         square = 0.0
@@ -104,10 +116,10 @@ def run_full(
             target[t, i] = 0.0
             for k in range(size):
                 target[t, i] += axes[k, i] * along[k]
-            square += shocks[t, i] ** 2
-        terms[t] -= 0.5 * square
-        weight = 1.0 / math.sqrt(rate * square) if square > 0.0 else 0.0
+            z[i] = scale * bounded(shocks[t, i])
+            square += z[i] * z[i]
+        weight = 1.0 / math.sqrt(square) if square > 0.0 else 0.0
         for i in range(size):
-            h[i, i] += theta[i] * shocks[t, i] / math.sqrt(rate)
+            h[i, i] += theta[i] * z[i]
             for j in range(i + 1):
-                h[i, j] = h[j, i] = h[i, j] + gamma[i, j] * weight * shocks[t, i] * shocks[t, j]
+                h[i, j] = h[j, i] = h[i, j] + gamma[i, j] * weight * z[i] * z[j]

@@ -12,7 +12,9 @@ import numpy as np
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.cogarch import integrated
 from tickvol.kernels.jit import kernel, step
-from tickvol.kernels.multivariate.matrices import cholesky, exponential, row_times, sandwich
+from tickvol.kernels.multivariate.matrices import cholesky, row_times, sandwich
+from tickvol.kernels.multivariate.walk import Walk
+from tickvol.kernels.transition import exponential
 
 
 @step
@@ -51,27 +53,12 @@ def forecast(y: Floats, c: Floats, a: Floats, b: Floats, horizon: float, out: Fl
 
 
 @kernel
-def run(
-    a: Floats,
-    b: Floats,
-    c: Floats,
-    rate: float,
-    y: Floats,
-    gaps: Floats,
-    returns: Floats,
-    shocks: Floats,
-    simulate: bool,
-    terms: Floats,
-    covariances: Floats,
-) -> None:
-    """Filter returns (events, n) into unit shocks, or simulate the reverse: r = chol(V⁻/λ)·shock.
-
-    A and B are (n, n), or their diagonals as (1, n). Fills the log-likelihoods `terms`, less their
-    constant, and `covariances` unless it is empty. Leaves `y` as it is after the last event.
-    """
+def run(a: Floats, b: Floats, c: Floats, rate: float, y: Floats, walk: Walk) -> None:
+    """r = chol(V⁻/λ)·shock. A and B are (n, n), or their diagonals as (1, n)."""
+    gaps, returns, shocks, log_variances, covariances, simulate = walk
     size = len(c)
     move, root, work = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
-    vector, ones, r = np.empty(size), np.ones(size), np.empty(size)
+    vector, ones = np.empty(size), np.ones(size)
     diagonal, a_diagonal, b_diagonal = len(a) == 1, a[0], b[0]
     for t in range(gaps.size):
         if diagonal:
@@ -85,7 +72,6 @@ def run(
                 if len(covariances):
                     covariances[t, i, j] = root[i, j]
         cholesky(root)
-        terms[t] = 0.0
         for i in range(size):
             shared = 0.0
             for j in range(i):
@@ -94,11 +80,7 @@ def run(
                 returns[t, i] = shared + root[i, i] * shocks[t, i]
             else:
                 shocks[t, i] = (returns[t, i] - shared) / root[i, i]
-            r[i] = returns[t, i]
-            terms[t] -= math.log(root[i, i]) + 0.5 * shocks[t, i] ** 2
-        if diagonal:
-            jump(y, a_diagonal, r)
-        else:
-            for i in range(size):
-                vector[i] = row_times(a, i, r)
-            jump(y, ones, vector)
+            log_variances[t, i] = 2.0 * math.log(root[i, i])
+        for i in range(size):
+            vector[i] = returns[t, i] if diagonal else row_times(a, i, returns[t])
+        jump(y, a_diagonal if diagonal else ones, vector)

@@ -1,15 +1,18 @@
-"""The Kalman filter of the positive semi-definite OU model in O(n²) (Stelzer, §5.4.2 and §5.4.6).
+"""The Kalman filter of the positive semi-definite OU model (Stelzer, §5.4.2 and §5.4.6).
 
 The spot covariance is its mean S plus K independent components, of rates λₖ. An observation is
-rrᵀ/Δ: the spot covariance's average over the gap, plus noise. The gains are those of the exact
-filter for one variance. They do not depend on its scale, so in the scalar form all entries share
-them. The filter holds D, the covariance of its estimate, and starts from zeros.
+rrᵀ/Δ: the spot covariance's average over the gap, plus noise. The steps cost O(n²): they give
+each entry the gains of the exact filter for one variance, which do not depend on its scale, so in
+the scalar form all entries share them. They hold D, the estimate's covariance, from zeros on.
 """
 
 import math
 
-from tickvol.kernels.arrays import Floats
-from tickvol.kernels.jit import step
+import numpy as np
+
+from tickvol.kernels.arrays import Floats, Ints
+from tickvol.kernels.jit import kernel, step
+from tickvol.kernels.kalman import predict, update
 
 DECAY, LOADING, GAIN = range(3)  # the rows of a plan, which has one column a component
 
@@ -72,3 +75,64 @@ def integrate(x: Floats, mean: Floats, rates: Floats, horizon: float, out: Float
         for i in range(len(mean)):
             for j in range(len(mean)):
                 out[i, j] += span * x[k, i, j]
+
+
+@kernel
+def filter_entries(
+    rates: Floats,
+    spreads: Floats,
+    mean: Floats,
+    gaps: Floats,
+    returns: Floats,
+    x: Floats,
+    expected: Floats,
+    variances: Floats,
+) -> None:
+    """The scalar and diagonal forms: `rates` and `spreads` are (n, K), a row for each symbol.
+
+    Fills `expected` (events, n, n) with the prediction of rrᵀ/Δ, and `variances` (events, n) with
+    its diagonal's error variance. A covariance takes the average of its two symbols' rows.
+    """
+    count = len(x)
+    own_rates, own_spreads, plan = np.empty(count), np.empty(count), np.empty((3, count))
+    for i in range(len(mean)):
+        for j in range(i + 1):
+            known = np.zeros((count, count))
+            for k in range(count):
+                own_rates[k] = 0.5 * (rates[i, k] + rates[j, k])
+                own_spreads[k] = 0.5 * (spreads[i, k] + spreads[j, k])
+            for t in range(gaps.size):
+                variance = make_plan(own_rates, own_spreads, gaps[t], known, plan)
+                excess = returns[t, i] * returns[t, j] / gaps[t] - mean[i, j]
+                level = mean[i, j] + correct_entry(x, i, j, excess, plan)
+                expected[t, i, j] = expected[t, j, i] = level
+                if i == j:
+                    variances[t, i] = variance * mean[i, i] ** 2
+
+
+@kernel
+def filter_jointly(
+    moves: Floats,
+    joints: Floats,
+    which: Ints,
+    excess: Floats,
+    state: Floats,
+    expected: Floats,
+    terms: Floats,
+) -> None:
+    """The exact filter. The state is every component's vech, and then the observation itself.
+
+    Event t takes the transition `moves[which[t]]` and the stationary covariance `joints[which[t]]`.
+    Fills the predictions of `excess` (events, entries) and its Gaussian log-likelihoods.
+    """
+    size, first = state.size, state.size - excess.shape[1]
+    cov, work, gain, units = joints[0].copy(), np.empty((size, size)), np.empty(size), np.eye(size)
+    for t in range(len(excess)):
+        predict(moves[which[t]], joints[which[t]], state, cov, work)
+        terms[t] = 0.0
+        for k in range(first, size):
+            expected[t, k - first] = state[k]
+        for k in range(first, size):
+            innovation = excess[t, k - first] - state[k]
+            variance = update(units[k], 0.0, innovation, state, cov, gain)
+            terms[t] -= 0.5 * (math.log(2.0 * math.pi * variance) + innovation**2 / variance)

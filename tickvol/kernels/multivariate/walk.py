@@ -1,0 +1,16 @@
+"""The arrays of one pass of a GARCH-type recursion, which filters or simulates."""
+
+from typing import NamedTuple
+
+from tickvol.kernels.arrays import Floats
+
+
+class Walk(NamedTuple):
+    """A filter turns returns into shocks of unit variance; a simulation does the reverse."""
+
+    gaps: Floats  # (events,)
+    returns: Floats  # (events, n)
+    shocks: Floats  # (events, n)
+    log_variances: Floats  # (events, n): each row sums to the covariance's log-determinant
+    covariances: Floats  # (events, n, n), or empty where nobody wants them
+    simulate: bool

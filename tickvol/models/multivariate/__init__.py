@@ -1,0 +1,1 @@
+"""Models of several symbols at once (Stelzer, 2007)."""

@@ -1,0 +1,130 @@
+"""Fits that stay practical for many symbols: small searches, and a targeted covariance."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tickvol.errors import ConfigError, InputError
+from tickvol.kernels.arrays import Floats, Ints
+from tickvol.models.data import Changes, Panel
+from tickvol.models.multivariate.base import Multivariate
+from tickvol.models.multivariate.matrices import FORMS, Form, least_correlation_root, symmetrised
+from tickvol.models.multivariate.synchronise import Returns, choose_spacing, synchronise
+from tickvol.models.optimise import Bounds, Function, Optimum, maximise
+from tickvol.models.quasi import FEWEST_CHANGES, jump_rate
+from tickvol.models.results import Fit
+
+MOST_JOINTLY = 4  # symbols in one likelihood: numerical derivatives cost their sixth power
+BATCHES = 40  # stretches of the data, taken as independent for standard errors
+
+M = TypeVar("M", bound=Multivariate)
+
+
+class Target(NamedTuple):
+    """What the data's averages fix before any search."""
+
+    covariance: Floats  # per second
+    rate: float
+
+    def of(self, members: Ints) -> "Target":
+        return Target(self.covariance[np.ix_(members, members)], self.rate)
+
+
+class Sample(NamedTuple):
+    """A panel made ready for a fit."""
+
+    panel: Panel
+    spacing: float
+    returns: Returns
+    target: Target
+
+    @classmethod
+    def of(cls, panel: Panel, form: Form, spacing: float | None) -> "Sample":
+        check_form(form, len(panel.ticks))
+        spacing = choose_spacing(panel) if spacing is None else spacing
+        times, gaps, values, _ = returns = synchronise(panel, spacing)
+        if len(gaps) < (fewest := max(FEWEST_CHANGES, 2 * len(panel.ticks))):
+            thinnest = min(panel.ticks, key=lambda symbol: len(panel.ticks[symbol]))
+            raise InputError(
+                f"a fit needs {fewest} joint returns or more, and there are {len(gaps)}: give more"
+                f" trades over a shared time, a shorter spacing, or leave out {thinnest!r}"
+            )
+        rate = jump_rate(Changes(np.arange(len(gaps)), times, gaps, values))
+        covariance = symmetrised(values.T @ values) / gaps.sum()
+        if least_correlation_root(covariance) < 1e-9:
+            raise InputError("a symbol never moves, or the others fix its returns: leave it out")
+        return cls(panel, spacing, returns, Target(covariance, rate))
+
+    def fit(self, optimum: Optimum, build: Callable[[Floats, Target], M], method: str) -> Fit[M]:
+        """The fit of `build(optimum.x, target)`, whose errors include the target's own.
+
+        Those come from weighting each batch of the data by 1 + a coordinate of unit variance.
+        """
+        count, (_, gaps, values, _) = len(optimum.x), self.returns
+        batches = np.array_split(np.arange(len(gaps)), BATCHES)
+        squares = np.array([symmetrised(values[rows].T @ values[rows]) for rows in batches])
+        spans, sizes = np.transpose([(gaps[rows].sum(), len(rows)) for rows in batches])
+
+        def weighted(x: Floats) -> M:
+            weights = x[count:] / (x[count:] @ spans)
+            target = Target(np.tensordot(weights, squares, 1), float(weights @ sizes))
+            return build(x[:count], target)
+
+        both = side_by_side([optimum, Optimum(np.ones(BATCHES), np.eye(BATCHES))])
+        return conclude(both, weighted, self.panel, tuple(self.panel.ticks), self.spacing, method)
+
+
+def conclude(
+    optimum: Optimum,
+    build: Callable[[Floats], M],
+    data: object,
+    symbols: tuple[str, ...],
+    spacing: float,
+    method: str = "quasi-maximum likelihood",
+) -> Fit[M]:
+    """The fit of a model that knows its symbols and how their prices were sampled."""
+    notes = [optimum.message, f"prices sampled with a spacing of {spacing:g} s" if spacing else ""]
+    optimum = optimum._replace(message="; ".join(filter(None, notes)))
+    settings = {"symbols": symbols, "spacing": float(spacing)}
+    return Fit.at(optimum, lambda x: build(x).model_copy(update=settings), data, method)
+
+
+def check_form(form: Form, size: int) -> None:
+    if form not in FORMS:
+        raise ConfigError(f"there is no form {form!r}: choose one of {', '.join(FORMS)}")
+    if form == "full" and size > MOST_JOINTLY:
+        raise ConfigError(
+            f"the full form can be fitted to {MOST_JOINTLY} symbols, not {size}: use form=diagonal"
+        )
+
+
+def groups(size: int) -> list[Ints]:
+    """The parts of a composite likelihood: all the symbols, if they are few."""
+    return np.array_split(np.arange(size), -(-size // MOST_JOINTLY))
+
+
+def side_by_side(optima: Sequence[Optimum]) -> Optimum:
+    """Separate searches as one, their errors taken as independent."""
+    from scipy.linalg import block_diag
+
+    worst = min(optima, key=lambda optimum: (optimum.converged, not optimum.message))
+    return Optimum(
+        np.concatenate([optimum.x for optimum in optima]),
+        np.asarray(block_diag(*(optimum.covariance for optimum in optima))),
+        worst.converged,
+        worst.message,
+    )
+
+
+def maximise_part(terms: Function, x: Floats, part: ArrayLike, bounds: Bounds) -> Optimum:
+    """Search over `x[part]`, with the rest of x held. `bounds` are for all of x."""
+    free = np.asarray(part)
+
+    def held(values: Floats) -> Floats:
+        trial = x.copy()
+        trial[free] = values
+        return terms(trial)
+
+    return maximise(held, x[free], [bounds[i] for i in free])

@@ -1,0 +1,118 @@
+"""Matrices as parameters: their forms, and the algebra of symmetric ones."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import AfterValidator, BeforeValidator
+
+from tickvol.kernels.arrays import Floats
+
+Form: TypeAlias = Literal["scalar", "diagonal", "full"]
+FORMS: tuple[Form, ...] = ("scalar", "diagonal", "full")
+
+_Rows: TypeAlias = tuple[tuple[float, ...], ...]
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _square(value: Any) -> Any:
+    rows = value if isinstance(value, tuple) else ()
+    if any(isinstance(row, tuple) and len(row) != len(rows) for row in rows):
+        raise ValueError("a matrix must be square")
+    return value
+
+
+def _symmetric(rows: _Rows) -> _Rows:
+    matrix = np.array(rows)
+    if not len(rows) or np.abs(matrix - matrix.T).max() > 1e-9 * np.abs(matrix).max():
+        raise ValueError("the matrix must be symmetric, with a row for each symbol")
+    return rows
+
+
+def _definite(rows: _Rows) -> _Rows:
+    if not least_correlation_root(rows) > 0:
+        raise ValueError("a covariance matrix must be positive definite")
+    return rows
+
+
+Coefficient = Annotated[
+    float | tuple[float, ...] | _Rows, BeforeValidator(_plain), AfterValidator(_square)
+]
+"""A number (the scalar form), one for each symbol (diagonal), or a matrix (full)."""
+Vector = Annotated[tuple[float, ...], BeforeValidator(_plain)]
+Symmetric = Annotated[
+    _Rows, BeforeValidator(_plain), AfterValidator(_square), AfterValidator(_symmetric)
+]
+Covariance = Annotated[Symmetric, AfterValidator(_definite)]
+
+
+def as_vector(coefficient: ArrayLike, size: int) -> Floats:
+    """The diagonal of a scalar or diagonal coefficient."""
+    return np.full(size, coefficient, float)
+
+
+def as_matrix(coefficient: ArrayLike, size: int) -> Floats:
+    if np.ndim(coefficient) == 2:
+        return np.array(coefficient, float)
+    return np.diag(as_vector(coefficient, size))
+
+
+def on_both_sides(a: Floats) -> Floats:
+    """The matrix of X ↦ AX + XAᵀ, for X flattened."""
+    identity = np.eye(len(a))
+    return np.asarray(np.kron(a, identity) + np.kron(identity, a))
+
+
+def triangle(x: Floats, size: int, *, strict: bool = False) -> Floats:
+    """The lower triangular matrix with these entries; if strict, with a diagonal of zeros."""
+    matrix = np.zeros((size, size))
+    matrix[np.tril_indices(size, -strict)] = x
+    return matrix
+
+
+def symmetric(x: Floats, size: int) -> Floats:
+    """The symmetric matrix with this lower triangle."""
+    lower = triangle(x, size)
+    return lower + np.tril(lower, -1).T
+
+
+def skew(x: Floats, size: int) -> Floats:
+    lower = triangle(x, size, strict=True)
+    return lower - lower.T
+
+
+def symmetrised(matrices: Floats) -> Floats:
+    return (matrices + matrices.mT) / 2
+
+
+def spectral(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
+    """Apply a function to the eigenvalues of a symmetric matrix, or of each in a stack."""
+    values, vectors = np.linalg.eigh(matrices)
+    return symmetrised(vectors * function(values)[..., None, :] @ vectors.mT)
+
+
+def deviations(covariance: Floats) -> Floats:
+    """σᵢσⱼ: a covariance matrix over this is a correlation matrix."""
+    sigma = np.sqrt(np.diag(covariance))
+    return np.outer(sigma, sigma)
+
+
+def least_correlation_root(covariance: ArrayLike) -> float:
+    """The smallest eigenvalue of the correlation matrix: positive if positive definite."""
+    matrix = np.asarray(covariance, float)
+    if not np.all(np.diag(matrix) > 0):
+        return -1.0
+    return float(np.linalg.eigvalsh(matrix / deviations(matrix))[0])
+
+
+def made_definite(covariance: Floats) -> Floats:
+    """The same variances, with any negative eigenvalue of the correlations lifted above 0."""
+    if least_correlation_root(covariance) >= 1e-6:
+        return covariance
+    scale = deviations(covariance)
+    lifted = spectral(lambda values: np.maximum(values, 1e-6), covariance / scale)
+    return lifted / deviations(lifted) * scale

@@ -1,0 +1,189 @@
+"""MUCOGARCH(1,1) with compound Poisson jumps (Stelzer, ch. 6)."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from tickvol.errors import ConfigError
+from tickvol.kernels.arrays import Floats, Ints
+from tickvol.kernels.multivariate import mucogarch as kernels
+from tickvol.kernels.multivariate.walk import Walk
+from tickvol.models import quasi
+from tickvol.models.base import Order
+from tickvol.models.data import Panel
+from tickvol.models.multivariate import matrices
+from tickvol.models.multivariate.base import MOST_IN_FULL, JumpDriven, new_walk
+from tickvol.models.multivariate.estimation import Sample, Target, groups, side_by_side
+from tickvol.models.multivariate.matrices import Coefficient, Covariance, Form
+from tickvol.models.multivariate.synchronise import seconds
+from tickvol.models.optimise import Optimum, maximise
+from tickvol.models.results import Fit, Prediction
+
+
+class Mucogarch(JumpDriven):
+    """V = C + Y, where dY = (BY + YBᵀ) dt + A r rᵀ Aᵀ.
+
+    With one symbol this is COGARCH, with φ = a², η = −2b and β = ηc.
+    """
+
+    a: Coefficient
+    """A, the response to a return."""
+    b: Coefficient
+    """B, the drift per second; negative for decay."""
+    c: Covariance
+    """C, the floor of the covariance per second."""
+
+    @model_validator(mode="after")
+    def _stationary(self) -> Self:
+        if self.form == "full":
+            growth = np.linalg.eigvals(self._generator).real
+        else:
+            growth = 2 * np.array(self.b) + np.square(self.a)
+        if np.max(growth) >= 0:
+            raise ValueError(
+                "the covariance has no stationary mean: it needs a² < −2b,"
+                " or in the full form that A⊗A + B⊗I + I⊗B is stable"
+            )
+        return self
+
+    @classmethod
+    def example(cls, order: Order = ()) -> Self:
+        c = ((4e-9, 3e-9), (3e-9, 6e-9))
+        return cls(a=0.35, b=-0.1, c=c, rate=2.0, symbols=("A", "B"))
+
+    @property
+    def size(self) -> int:
+        return len(self.c)
+
+    @property
+    def mean_covariance(self) -> Floats:
+        """The stationary mean of V, per second (6.3.17)."""
+        c = np.array(self.c)
+        if self.form != "full":
+            return np.asarray(c / _floor_share(*self._diagonals))
+        inflow = matrices.on_both_sides(self._matrices[1]) @ c.ravel()
+        return matrices.symmetrised(np.linalg.solve(self._generator, inflow).reshape(c.shape))
+
+    def autocovariance(self, lag: float = 0.0) -> Floats:
+        """Cov(Vᵢⱼ `lag` seconds from now, Vₖₗ now), shaped (n, n, n, n): (6.3.22) and (6.3.31)."""
+        from scipy.linalg import expm
+
+        n, a, mean = self.size, self._matrices[0], self.mean_covariance.ravel()
+        if n > MOST_IN_FULL:
+            raise ConfigError(f"the autocovariance is computed for at most {MOST_IN_FULL} symbols")
+        # E rᵢrⱼrₖrₗ sums three products of two covariances (Isserlis).
+        same = np.eye(n**4).reshape(n, n, n, n, -1)
+        pairings = same + same.transpose(0, 2, 1, 3, 4) + same.transpose(2, 0, 1, 3, 4)
+        jumps = np.kron(np.kron(a, a), np.kron(a, a)) @ pairings.reshape(n**4, -1) / self.rate
+        growth = matrices.on_both_sides(self._generator) + jumps
+        if np.linalg.eigvals(growth).real.max() >= 0:
+            raise ConfigError("with these parameters the covariance has no finite variance")
+        variance = np.linalg.solve(growth, -jumps @ np.kron(mean, mean)).reshape(n * n, -1)
+        return np.reshape(expm(self._generator * seconds(lag, "lag")) @ variance, (n, n, n, n))
+
+    def forecast(self, data: Panel, horizon: float | None = None) -> Prediction:
+        from scipy.linalg import expm, solve_continuous_lyapunov
+
+        _, gaps, returns, idle = self._returns(data)
+        c, b = np.array(self.c), self._matrices[1]
+        y = self._run(new_walk(np.append(gaps, idle), np.vstack([returns, np.zeros(self.size)])))
+        if horizon is None:  # Y/rate, averaged over the exponential wait for the next jump
+            waiting = b - self.rate / 2 * np.eye(self.size)
+            covariance = c / self.rate + solve_continuous_lyapunov(waiting, -y)
+        elif self.form == "full":  # (6.3.15), integrated
+            mean, generator = self.mean_covariance, self._generator
+            change = (expm(generator * seconds(horizon)) - np.eye(c.size)) @ (c + y - mean).ravel()
+            covariance = mean * horizon + np.linalg.solve(generator, change).reshape(c.shape)
+        else:
+            covariance = np.empty_like(c)
+            kernels.forecast(y, c, *self._diagonals, seconds(horizon), covariance)
+        return Prediction(np.zeros(self.size), matrices.symmetrised(covariance))
+
+    @classmethod
+    def fit(
+        cls, data: Panel, order: Order = (), *, form: Form = "scalar", spacing: float | None = None
+    ) -> Fit[Self]:
+        """C follows from the sample covariance. The diagonal form is fitted symbol by symbol."""
+        sample, size = Sample.of(data, form, spacing), len(data.ticks)
+        method = "quasi-maximum likelihood with covariance targeting"
+        if form == "diagonal":
+            optima = [cls._search(sample, [np.array([i])]) for i in range(size)]
+            return sample.fit(side_by_side(optima), cls._at, method)
+        optimum = cls._search(sample, groups(size))
+        if form == "scalar":
+            return sample.fit(optimum, cls._at, method)
+        log_eta, persistence = optimum.x[0], np.clip(optimum.x[1], 0.05, 0.99)
+        response = math.sqrt(persistence * math.exp(log_eta) / sample.target.rate) * np.eye(size)
+        share = math.log(persistence / (1 - persistence)) * np.eye(size)
+        start = np.r_[response.ravel(), share[np.tril_indices(size)], np.zeros(math.comb(size, 2))]
+        _, gaps, returns, _ = sample.returns
+        optimum = maximise(lambda x: cls._full(x, sample.target)._terms(gaps, returns), start)
+        return sample.fit(optimum, cls._full, method)
+
+    @classmethod
+    def _search(cls, sample: Sample, parts: list[Ints]) -> Optimum:
+        """The scalar form's optimum. Any subset of symbols follows the same model."""
+        (_, gaps, returns, _), rate = sample.returns, sample.target.rate
+        pieces = [(sample.target.of(part), returns[:, part]) for part in parts]
+
+        def terms(x: Floats) -> Floats:
+            each = [cls._at(x, target)._terms(gaps, own) for target, own in pieces]
+            return np.asarray(np.sum(each, axis=0))
+
+        starts = [(math.log(speed * rate), 0.7) for speed in (0.01, 0.1)]
+        return maximise(terms, starts, [quasi.decay_bounds(rate), (1e-6, 1 - 1e-4)])
+
+    @classmethod
+    def _at(cls, x: Floats, target: Target) -> Self:
+        """From log η and the persistence φ/η: one pair for all symbols, or one for each."""
+        log_eta, persistence = x.reshape(-1, 2).T
+        a, b = np.sqrt(persistence * np.exp(log_eta)), -np.exp(log_eta) / 2
+        c = matrices.made_definite(target.covariance * _floor_share(a, b))
+        return cls._of(a=a.squeeze(), b=b.squeeze(), c=c, rate=target.rate)
+
+    @classmethod
+    def _full(cls, x: Floats, target: Target) -> Self:
+        """From A, the logit of E Y, and a skew matrix, all in units in which E V = I.
+
+        B then solves (6.3.16), so every point is a stationary model with the targeted mean.
+        """
+        size, root = len(target.covariance), np.linalg.cholesky(target.covariance)
+        response, logit, turn = np.split(x, [size**2, size**2 + math.comb(size + 1, 2)])
+        a = math.sqrt(target.rate) * response.reshape(size, size)
+        y = matrices.spectral(lambda v: 1 / (1 + np.exp(-v)), matrices.symmetric(logit, size))
+        b = (0.1 * target.rate * matrices.skew(turn, size) - a @ a.T / 2) @ np.linalg.inv(y)
+        c = matrices.symmetrised(target.covariance - root @ y @ root.T)
+        inverse = np.linalg.inv(root)
+        return cls._of(a=root @ a @ inverse, b=root @ b @ inverse, c=c, rate=target.rate)
+
+    @property
+    def _coefficients(self) -> tuple[Any, ...]:
+        return self.a, self.b
+
+    @property
+    def _diagonals(self) -> tuple[Floats, Floats]:
+        return matrices.as_vector(self.a, self.size), matrices.as_vector(self.b, self.size)
+
+    @property
+    def _matrices(self) -> tuple[Floats, Floats]:
+        return matrices.as_matrix(self.a, self.size), matrices.as_matrix(self.b, self.size)
+
+    @property
+    def _generator(self) -> Floats:
+        """The drift of E vec V."""
+        a, b = self._matrices
+        return np.asarray(matrices.on_both_sides(b) + np.kron(a, a))
+
+    def _run(self, walk: Walk) -> Floats:
+        a, b = self._matrices if self.form == "full" else map(np.atleast_2d, self._diagonals)
+        c = np.array(self.c)
+        y: Floats = self.mean_covariance - c
+        kernels.run(a, b, c, self.rate, y, walk)
+        return y
+
+
+def _floor_share(a: Floats, b: Floats) -> Floats:
+    """Cᵢⱼ / E Vᵢⱼ, for diagonal A and B."""
+    return np.asarray(1 + np.outer(a, a) / np.add.outer(b, b))

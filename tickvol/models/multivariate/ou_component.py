@@ -1,0 +1,128 @@
+"""One positive semi-definite OU process, dΣ = (AΣ + ΣAᵀ) dt + dL (Stelzer, §5.3).
+
+L is compound Poisson, and its jumps are xxᵀ for a normal x. Moments are those of vech Σ, the
+lower triangle row by row.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from tickvol.kernels.arrays import Floats
+from tickvol.models.multivariate import matrices
+
+
+class Span(NamedTuple):
+    """What a component does over each of some gaps, as matrices that act on vech Σ − its mean."""
+
+    end: Floats  # e^(𝒜Δ): gives the expected value at the gap's end
+    average: Floats  # gives the expected average over the gap
+    variance: Floats  # of that average, in the stationary law: (5.4.10)/Δ²
+
+
+@dataclass(frozen=True)
+class Component:
+    a: Floats
+    mean: Floats
+    rate: float  # jumps per second
+
+    @cached_property
+    def inflow(self) -> Floats:
+        """E L₁, by (5.4.15)."""
+        return -2 * matrices.symmetrised(self.a @ self.mean)
+
+    @cached_property
+    def drift(self) -> Floats:
+        """𝒜: the matrix of X ↦ AX + XAᵀ."""
+        size = len(self.a)
+        units = [matrices.symmetric(unit, size) for unit in np.eye(size * (size + 1) // 2)]
+        return np.transpose(vech(2 * matrices.symmetrised(self.a @ np.array(units))))
+
+    @cached_property
+    def variance(self) -> Floats:
+        """The stationary variance (Proposition 5.3.5)."""
+        from scipy.linalg import solve_continuous_lyapunov
+
+        square = np.outer(vech(self.inflow), vech(self.inflow))
+        jumps = (square + crossed(square)) / self.rate
+        return matrices.symmetrised(
+            np.asarray(solve_continuous_lyapunov(self.drift, -jumps), float)
+        )
+
+    def over(self, gaps: Floats) -> Span:
+        """One exponential of a block matrix gives all three, exactly even at short gaps."""
+        from scipy.linalg import expm
+
+        entries = len(self.drift)
+        blocks = np.tile(np.eye(3 * entries, k=entries), (len(gaps), 1, 1))
+        blocks[:, :entries, :entries] = gaps[:, None, None] * self.drift
+        end, average, twice = np.split(np.asarray(expm(blocks), float)[:, :entries], 3, axis=2)
+        return Span(end, average, 2 * matrices.symmetrised(twice @ self.variance))
+
+    def integrals(self, start: Floats, seconds: int, rng: Generator) -> tuple[Floats, Floats]:
+        """Simulate ∫Σ over each second exactly (Proposition 5.3.21). Gives Σ at the end too."""
+        from scipy.linalg import expm
+
+        size = len(self.a)
+        second = np.repeat(np.arange(seconds), rng.poisson(self.rate, seconds))
+        root = matrices.spectral(lambda v: np.sqrt(np.abs(v)), self.inflow / self.rate)
+        jumps = root @ rng.standard_normal((len(second), size, 1))
+        faded = expm(rng.uniform(size=(len(second), 1, 1)) * self.a) @ jumps
+        path, arrived = np.zeros((seconds + 1, size, size)), np.zeros((seconds, size, size))
+        np.add.at(path, second + 1, faded @ faded.mT)
+        np.add.at(arrived, second, jumps @ jumps.mT)
+        path[0], move = start, expm(self.a)
+        for t in range(seconds):
+            path[t + 1] += move @ path[t] @ move.T
+        change = np.diff(path, axis=0) - arrived
+        if np.array_equal(self.a, np.diag(own := np.diag(self.a))):
+            return change / np.add.outer(own, own), path[-1]
+        return unvech(vech(change) @ np.linalg.inv(self.drift).T), path[-1]
+
+
+def state_space(components: Sequence[Component], gaps: Floats) -> tuple[Floats, Floats]:
+    """For each gap, the transition and the stationary covariance of (vech Σ¹ … Σᴷ, vech rrᵀ/Δ).
+
+    This is (5.4.52) and (5.4.53), with the observation in place of the integrated process.
+    """
+    mean = vech(np.sum([component.mean for component in components], axis=0))
+    entries, seen = len(mean), slice(-len(mean), None)
+    moves, joints = np.zeros((2, len(gaps), *[entries * (len(components) + 1)] * 2))
+    for k, component in enumerate(components):
+        own, span = slice(k * entries, (k + 1) * entries), component.over(gaps)
+        moves[:, own, own], moves[:, seen, own] = span.end, span.average
+        joints[:, own, own] = component.variance
+        joints[:, own, seen] = span.average @ component.variance
+        joints[:, seen, own] = joints[:, own, seen].mT
+        joints[:, seen, seen] += span.variance
+    joints[:, seen, seen] += crossed(joints[:, seen, seen] + np.outer(mean, mean))  # (5.4.37)
+    return moves, joints
+
+
+def vech(stack: Floats) -> Floats:
+    return stack[..., *np.tril_indices(stack.shape[-1])]
+
+
+def unvech(entries: Floats) -> Floats:
+    return entries[..., _places(entries.shape[-1])]
+
+
+def crossed(products: Floats) -> Floats:
+    """From E[XᵢⱼXₖₗ] to E[XᵢₖXⱼₗ + XᵢₗXⱼₖ]: the variance that a normal vector adds (Isserlis)."""
+    place = _places(products.shape[-1])
+    (i, j), pair = np.tril_indices(len(place)), np.ix_
+    return np.asarray(
+        products[..., place[pair(i, i)], place[pair(j, j)]]
+        + products[..., place[pair(i, j)], place[pair(j, i)]]
+    )
+
+
+def _places(entries: int) -> np.ndarray:
+    """Where each entry of a symmetric matrix stands in its vech."""
+    return matrices.symmetric(np.arange(entries, dtype=float), int(np.sqrt(2 * entries))).astype(
+        int
+    )
