@@ -8,6 +8,7 @@ def tables(share):
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -74,7 +75,9 @@ class Table:
         return [place for place, cell in self.cells.items() if not self.distance(cell) <= limit]
 
     def markdown(self) -> str:
-        rows, columns = (list(dict.fromkeys(labels)) for labels in zip(*self.cells, strict=True))
+        rows = Counter(row for row, _ in self.cells)
+        fullest_first = sorted(self.cells, key=lambda place: -rows[place[0]])
+        columns = list(dict.fromkeys(column for _, column in fullest_first))
         lines = [["", *columns], ["---"] * (len(columns) + 1)]
         lines += [[row, *(self._cell(row, column) for column in columns)] for row in rows]
         counts = f"{self.replications:,} replications; the paper ran {self.printed_replications:,}."

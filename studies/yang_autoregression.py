@@ -6,8 +6,10 @@ A replication is one path with a spacing of 0.001, which is cut short and thinne
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
+from scipy.optimize import fminbound
 
 from studies.table import Table, mean, replicate, variance
 from tickvol.models.autoregression import Differences, Integrals
@@ -37,9 +39,11 @@ def known_threshold(data: Series, p: int) -> ArrayLike:
 
 
 def unknown_threshold(data: Series, p: int) -> ArrayLike:
-    found = profile(data, p, None, constants=True)
-    best = found.loglikelihood.argmax()
-    return [*found.theta[best].flat, found.sigma[0], found.thresholds[best]]
+    """The thesis does not say how it searched. Brent's method gives its figures."""
+    thresholds, theta, _, loglikelihood, (sigma, _) = profile(data, p, None, constants=True)
+    threshold = fminbound(lambda r: -np.interp(r, thresholds, loglikelihood), *thresholds[[0, -1]])
+    nearest = np.abs(thresholds - threshold).argmin()
+    return [*theta[nearest].flat, sigma, thresholds[nearest]]
 
 
 STUDIES = [

@@ -3,7 +3,6 @@ import pytest
 from scipy.linalg import expm
 
 from tests.support.carma import GAPS, ROOTS, coefficients
-from tickvol.kernels.transition import exponential
 from tickvol.models.polynomial import companion, stationary_covariance, transitions
 
 
@@ -28,11 +27,3 @@ def test_a_slow_root_keeps_its_digits_over_a_weekend(roots):
     found = transitions(np.poly(roots)[1:], [GAPS[-1]])[0, 0, -1]
     expected = np.exp(slow * GAPS[-1]) / np.prod(slow - np.array(fast))
     assert found == pytest.approx(expected, rel=1e-12, abs=0)
-
-
-@pytest.mark.parametrize("gap", GAPS)
-def test_dense_exponential_agrees_with_scipy(gap):
-    matrix = np.random.default_rng(1).normal(size=(4, 4)) - 3 * np.eye(4)
-    out, work = np.full((2, 4, 4), np.nan)
-    exponential(matrix, gap, out, work)
-    assert out == pytest.approx(expm(matrix * gap), abs=1e-14)

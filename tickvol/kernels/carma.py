@@ -6,8 +6,10 @@ import numpy as np
 
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.jit import kernel, step
-from tickvol.kernels.kalman import observe, predict, predict2, stationary2, update, update2
-from tickvol.kernels.transition import propagate, transition
+from tickvol.kernels.kalman import move2, observe, predict, stationary2, update, update2
+from tickvol.kernels.transition import propagate, transition, transition2
+
+_BLOCK = 256
 
 
 class Track(NamedTuple):
@@ -29,16 +31,24 @@ def _renew(a: Floats, gaps: Floats, n: int, move: Floats) -> None:
 
 @kernel
 def whiten2(
-    a: Floats, b: Floats, noise: float, gaps: Floats, values: Floats, variances: Floats
+    a: Floats, b: Floats, noise: float, gaps: Floats, values: Floats, out: Floats, variances: Floats
 ) -> None:
-    """Replace one series' values by their innovations, for order 2."""
+    """One series' innovations and their variances, for order 2.
+
+    The transitions do not depend on the recursion, so a block of them is a vectorised loop.
+    """
     a1, a2, b0, b1 = a[0], a[1], b[0], b[1]
     belief = stationary2(a1, a2)
-    for n in range(gaps.size):
-        belief = predict2(belief, a1, a2, gaps[n])
-        innovation = values[n] - b0 * belief[0] - b1 * belief[1]
-        belief, variances[n] = update2(belief, b0, b1, noise, innovation)
-        values[n] = innovation
+    f00, f01, f10, f11 = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    for start in range(0, gaps.size, _BLOCK):
+        block = gaps[start : start + _BLOCK]
+        for k in range(block.size):
+            f00[k], f01[k], f10[k], f11[k] = transition2(a1, a2, block[k])
+        for k in range(block.size):
+            belief = move2(belief, a1, a2, (f00[k], f01[k], f10[k], f11[k]))
+            innovation = values[start + k] - b0 * belief[0] - b1 * belief[1]
+            belief, variances[start + k] = update2(belief, b0, b1, noise, innovation)
+            out[start + k] = innovation
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.jit import step
-from tickvol.kernels.transition import propagate, transition2
+from tickvol.kernels.transition import Matrix2, propagate, transition2
 
 Belief2: TypeAlias = tuple[float, float, float, float, float]  # mean x0, x1; cov p00, p01, p11
 
@@ -23,9 +23,15 @@ def stationary2(a1: float, a2: float) -> Belief2:
 @step
 def predict2(belief: Belief2, a1: float, a2: float, gap: float) -> Belief2:
     """The belief `gap` seconds later."""
+    return move2(belief, a1, a2, transition2(a1, a2, gap))
+
+
+@step
+def move2(belief: Belief2, a1: float, a2: float, move: Matrix2) -> Belief2:
+    """The belief after a gap whose transition is `move`."""
     x0, x1, p00, p01, p11 = belief
     _, _, s00, _, s11 = stationary2(a1, a2)
-    f00, f01, f10, f11 = transition2(a1, a2, gap)
+    f00, f01, f10, f11 = move
     d00, d11 = p00 - s00, p11 - s11
     top0, top1 = f00 * d00 + f01 * p01, f00 * p01 + f01 * d11
     low0, low1 = f10 * d00 + f11 * p01, f10 * p01 + f11 * d11

@@ -9,6 +9,7 @@ import math
 from typing import TypeAlias
 
 from tickvol.kernels.arrays import Floats
+from tickvol.kernels.elementary import decay, sine_cosine
 from tickvol.kernels.jit import kernel, step
 
 Matrix2: TypeAlias = tuple[float, float, float, float]  # row by row
@@ -24,16 +25,13 @@ def transition2(a1: float, a2: float, gap: float) -> Matrix2:
     spread = math.sqrt(abs(discriminant))
     if discriminant > 0.0:
         slow = a2 / (centre + spread)
-        decay = math.exp(-slow * gap)
-        if spread > 0.01 * centre:  # expm1 is slower, and only close roots need it
-            slope = decay * (1.0 - math.exp(-2.0 * spread * gap)) * (0.5 / spread)
-        else:
-            slope = decay * -math.expm1(-2.0 * spread * gap) * (0.5 / spread)
-        corner = decay + slow * slope
+        left = decay(slow * gap)[0]
+        slope = left * decay(2.0 * spread * gap)[1] * (0.5 / spread)
+        corner = left + slow * slope
     else:
-        decay = math.exp(-centre * gap)
-        slope = decay * (math.sin(spread * gap) * (1.0 / spread) if spread > 0.0 else gap)
-        corner = decay * math.cos(spread * gap) + centre * slope
+        left, (sine, cosine) = decay(centre * gap)[0], sine_cosine(spread * gap)
+        slope = left * (sine * (1.0 / spread) if spread > 0.0 else gap)
+        corner = left * cosine + centre * slope
     return corner, slope, -a2 * slope, corner - a1 * slope
 
 
@@ -94,42 +92,6 @@ def transition(a: Floats, gap: float, out: Floats) -> None:
         out[0, 0], out[0, 1], out[1, 0], out[1, 1] = transition2(a[0], a[1], gap)
     else:
         _scale_and_square(a, gap, out)
-
-
-@step
-def multiply(left: Floats, right: Floats, out: Floats, order: int) -> None:
-    """out = left · right, on the leading order × order blocks. `out` is neither factor."""
-    for i in range(order):
-        for j in range(order):
-            total = 0.0
-            for k in range(order):
-                total += left[i, k] * right[k, j]
-            out[i, j] = total
-
-
-@step
-def exponential(matrix: Floats, gap: float, out: Floats, work: Floats) -> None:
-    """out = e^(matrix·Δ) for a dense matrix, by the same scaling and squaring at O(n³) a step."""
-    order = matrix.shape[0]
-    reach = 0.0
-    for i in range(order):
-        for j in range(order):
-            reach += matrix[i, j] ** 2
-            out[i, j] = 0.0
-    squarings = max(0, math.frexp(4.0 * math.sqrt(reach) * gap)[1])
-    short = math.ldexp(gap, -squarings)
-    for k in range(_TAYLOR_TERMS, 0, -1):
-        multiply(matrix, out, work, order)
-        for i in range(order):
-            for j in range(order):
-                out[i, j] = short / k * (matrix[i, j] + work[i, j])
-    for _ in range(squarings):
-        multiply(out, out, work, order)
-        for i in range(order):
-            for j in range(order):
-                out[i, j] = 2.0 * out[i, j] + work[i, j]
-    for i in range(order):
-        out[i, i] += 1.0
 
 
 @step

@@ -1,6 +1,6 @@
 """The Gaussian autoregression in continuous time, CAR(p) (Yang, ch. 2)."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -62,7 +62,7 @@ class Car(Linear):
         scale = float(data.values.std())
         family = Family(p, 0, gaps, scale, noisy=False)
 
-        def build(x: Floats) -> Self:
+        def build(x: Floats) -> Any:
             process = family.process(x[1:])
             return cls(a=process.a, sigma=process.sigma, mean=x[0] * scale)
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from pydantic import PositiveFloat, model_validator
@@ -175,7 +175,7 @@ class Carma(Model[Ticks]):
         regression = Regression.exponential(gaps, sizes, design)
         family = Family(order[0], order[1], gaps, float(regression.residuals.std()))
 
-        def build(x: Floats) -> Self:
+        def build(x: Floats) -> Any:
             effects = x[1 : len(design)] / scales
             return cls(
                 **dataclasses.asdict(family.process(x[len(design) : -1])),

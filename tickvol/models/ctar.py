@@ -20,14 +20,17 @@ from tickvol.models.polynomial import (
     from_rates,
     is_stable,
     roots,
+    shock_factors,
     stationary_covariance,
+    transitions,
 )
 from tickvol.models.process import LEAST_NOISE
 from tickvol.models.results import Filtered, Fit, Prediction
 
 _CANDIDATES = 201  # thresholds, evenly spaced between the 10% and 90% quantiles
 _FEWEST_IN_REGIME = 20
-_EULER_STEP = 0.01  # of the fastest root's time constant
+_SUBSTEP = 0.01  # of the fastest root's time constant
+_MOST_SUBSTEPS = 10_000
 _COARSE = 0.1  # a spacing, in the same unit, at which the sums are biased by 5% or more
 _FORGETS = 10  # the slowest root's time constants, after which a start no longer matters
 _PATHS = 10_000
@@ -74,7 +77,7 @@ class Ctar(Model[Series]):
         return (len(self.a_low),)
 
     def simulate(self, n: int, seed: Seed = None, *, spacing: float = 1.0) -> Series:
-        """By Euler steps, which are short next to the fastest root."""
+        """In short steps, each exact for the regime in which it starts."""
         rng, state = np.random.default_rng(seed), np.zeros((1, *self.order))
         self._advance(state, self._memory, 1, rng)
         return Series(spacing * np.arange(n), self._advance(state, spacing, n, rng)[0])
@@ -102,8 +105,8 @@ class Ctar(Model[Series]):
     ) -> Fit[Self]:
         """By Yang's sums. A `threshold` of `None` is estimated; without `constants` both c are 0.
 
-        The likelihood is jagged in the threshold, so standard errors average over the candidates,
-        each by its likelihood.
+        The likelihood is jagged in the threshold, which makes its peak a noisy estimate. So the
+        candidates are weighted by likelihood: the fit is their median, its errors their spread.
         """
         (p, _), gaps = check_orders(*order or (1,)), series.gaps_to_fit(data)
         found = profile(data, p, threshold, constants=constants)
@@ -113,7 +116,8 @@ class Ctar(Model[Series]):
                 "no threshold makes both regimes stationary: try another order, or a longer series"
             )
         likelihood = np.where(stable, found.loglikelihood, -np.inf)
-        best, weights = likelihood.argmax(), np.exp(likelihood - likelihood.max())
+        weights = np.exp(likelihood - likelihood.max())
+        best = np.searchsorted(weights.cumsum(), weights.sum() / 2)
         spread = found.variances + (found.theta - found.theta[best]) ** 2
         errors = np.sqrt(np.average(spread, axis=0, weights=weights))
         (low, high), chosen = found.theta[best].tolist(), float(found.thresholds[best])
@@ -127,7 +131,7 @@ class Ctar(Model[Series]):
             within = np.diff(found.thresholds[:2]).sum() ** 2 / 12
             between = np.average((found.thresholds - chosen) ** 2, weights=weights)
             std_errors["threshold"] = math.sqrt(within + between)
-        coarse = model._rates.max() * gaps.mean() > _COARSE
+        coarse = model._fastest * gaps.mean() > _COARSE
         message = "the values are widely spaced, which biases the estimates towards 0" * bool(
             coarse
         )
@@ -139,26 +143,22 @@ class Ctar(Model[Series]):
     def _regimes(self) -> kernels.Regimes:
         a, c = np.array([self.a_low, self.a_high]), np.array([self.c_low, self.c_high])
         stationary = self.sigma**2 * np.array([stationary_covariance(row) for row in a])
-        return kernels.Regimes(a, c, stationary, self.sigma)
+        return kernels.Regimes(a, -c / a[:, -1], stationary)
 
     @property
-    def _roots(self) -> np.ndarray:
-        return np.append(roots(self.a_low), roots(self.a_high))
-
-    @property
-    def _rates(self) -> Floats:
-        return np.asarray(np.abs(self._roots))
+    def _fastest(self) -> float:
+        return float(max(np.abs(roots(a)).max() for a in (self.a_low, self.a_high)))
 
     @property
     def _memory(self) -> float:
-        return float(-_FORGETS / self._roots.real.max())
+        return float(-_FORGETS / max(roots(a)[0].real for a in (self.a_low, self.a_high)))
 
     def _advance(self, states: Floats, spacing: float, n: int, rng: Generator) -> Floats:
-        # Euler's error feeds an oscillation, so a lightly damped one needs shorter steps.
-        stiffness = np.max(self._rates**2 / -self._roots.real)
-        substeps = math.floor(spacing * stiffness / _EULER_STEP) + 1
-        out = np.empty((len(states), n))
-        kernels.euler(self._regimes, spacing / substeps, substeps, rng, states, out)
+        substeps = min(math.floor(spacing * self._fastest / _SUBSTEP) + 1, _MOST_SUBSTEPS)
+        (a, rest, _), out = self._regimes, np.empty((len(states), n))
+        moves = np.concatenate([transitions(row, spacing / substeps) for row in a])
+        factors = self.sigma * np.concatenate([shock_factors(row, spacing / substeps) for row in a])
+        kernels.advance(rest, moves, factors, substeps, rng, states, out)
         return out + self.threshold
 
     def _whiten(self, data: Series) -> tuple[Floats, Floats, Floats, Floats]:

@@ -1,7 +1,7 @@
 """The non-negative CARMA(p,q) process (Yang, ch. 4)."""
 
 import dataclasses
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -66,7 +66,7 @@ class NonnegativeCarma(Nonnegative):
             notes = ["the best kernel went negative, so the roots were held real", optimum.message]
             optimum = optimum._replace(message="; ".join(filter(None, notes)))
 
-        def build(x: Floats) -> Self:
+        def build(x: Floats) -> Any:
             process = family.process(x[1:])
             mu = x[0] * scale / gain(process)
             return cls(a=process.a, b=process.b, sigma=process.sigma, mu=mu, driver=driver)

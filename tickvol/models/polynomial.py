@@ -95,3 +95,12 @@ def transitions(a: ArrayLike, gaps: ArrayLike) -> Floats:
     out = np.empty((np.size(gaps), np.size(a), np.size(a)))
     fill_transitions(np.array(a, float, ndmin=1), np.array(gaps, float, ndmin=1), out)
     return out
+
+
+def shock_factors(a: ArrayLike, gaps: ArrayLike) -> Floats:
+    """For each gap, a matrix C with CCᵀ = Σ − e^(AΔ) Σ e^(AᵀΔ), the state's new variance."""
+    stationary, moves = stationary_covariance(a), transitions(a, gaps)
+    scale = np.sqrt(np.diag(stationary))
+    fresh = (stationary - moves @ stationary @ moves.mT) / np.outer(scale, scale)
+    sizes, axes = np.linalg.eigh(fresh)
+    return np.asarray(scale[:, None] * axes * np.sqrt(np.maximum(sizes, 0.0))[:, None])

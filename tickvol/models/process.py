@@ -12,7 +12,7 @@ from tickvol.errors import InputError
 from tickvol.kernels import carma as kernels
 from tickvol.kernels.arrays import Floats
 from tickvol.models.levy import Driver
-from tickvol.models.polynomial import roots, stationary_covariance, transitions
+from tickvol.models.polynomial import roots, shock_factors, stationary_covariance, transitions
 
 # Rounding leaves an exactly observed state with a variance of this size, and of either sign.
 LEAST_NOISE = 1e-14
@@ -66,9 +66,9 @@ class Process:
         if len(self.a) != 2:
             track = self._track(gaps, values)
             return track.innovations.reshape(values.shape), track.variances
-        innovations, variances = np.array(values, float, order="C"), np.empty(len(gaps))
-        for series in np.atleast_2d(innovations):
-            kernels.whiten2(*self._system, gaps, series, variances)
+        innovations, variances = np.empty(values.shape), np.empty(len(gaps))
+        for series, out in zip(*np.atleast_2d(values, innovations), strict=True):
+            kernels.whiten2(*self._system, gaps, series, out, variances)
         return innovations, variances
 
     def loglikelihood(self, gaps: Floats, values: Floats) -> float:
@@ -104,12 +104,8 @@ class Process:
         """∫ e^(A(Δ − u)) e dL(u) over each gap."""
         distinct, which = np.unique(gaps, return_inverse=True)
         if driver is None:
-            moves, scale = transitions(self.a, distinct), np.sqrt(np.diag(self.stationary))
-            covariance = self.stationary - moves @ self.stationary @ moves.mT
-            sizes, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
-            factors = scale[:, None] * axes * np.sqrt(np.maximum(sizes, 0.0))[:, None]
-            draws = rng.standard_normal((len(gaps), len(scale)))
-            return np.asarray(np.matvec(factors[which], draws))
+            draws = rng.standard_normal((len(gaps), len(self.a)))
+            return np.asarray(np.matvec(shock_factors(self.a, distinct)[which], draws))
         longest = np.max(gaps, initial=0.0) * np.abs(roots(self.a)).max()
         substeps = min(math.floor(longest / _SUBSTEP) + 1, _MOST_SUBSTEPS)
         shocks = np.zeros((len(gaps), len(self.a)))

@@ -1,0 +1,41 @@
+"""exp, sin and cos in plain arithmetic, with no call and no branch, so that loops vectorise."""
+
+import math
+
+import numpy as np
+
+from tickvol.kernels.jit import step
+
+# Taylor coefficients, highest first: of (eʳ − 1)/r, and of sin(r)/r and cos(r) in powers of r².
+_EXPM1 = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k·high is exact
+_DEEPEST = 700.0
+
+
+@step
+def _horner(coefficients: tuple[float, ...], x: float) -> float:
+    total = coefficients[0]
+    for k in range(1, len(coefficients)):
+        total = total * x + coefficients[k]
+    return total
+
+
+@step
+def decay(x: float) -> tuple[float, float]:
+    """e⁻ˣ and 1 − e⁻ˣ for x ≥ 0, each to full precision. Past x = 700 they are 0 and 1."""
+    within = min(x, _DEEPEST)
+    halvings = np.rint(within * (1 / math.log(2)))
+    rest = (halvings * _LOG_2_HIGH - within) + halvings * _LOG_2_LOW
+    power = np.int64((1023 - np.int32(halvings)) << 52).view(np.float64) if x < _DEEPEST else 0.0
+    excess = power * (rest * _horner(_EXPM1, rest))
+    return power + excess, (1.0 - power) - excess
+
+
+@step
+def sine_cosine(x: float) -> tuple[float, float]:
+    """As accurate as x itself is, by way of the half angle."""
+    half = 0.5 * x - math.pi * np.rint(x * (0.5 / math.pi))
+    sine, cosine = half * _horner(_SIN, half * half), _horner(_COS, half * half)
+    return 2.0 * sine * cosine, (cosine - sine) * (cosine + sine)
