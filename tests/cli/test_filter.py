@@ -11,6 +11,7 @@ from tests.support.data import read_ticks
 from tests.support.files import CSV, HEADER, LINES, OPEN
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.engine import Engine
+from tickvol.models.parameters import load_parameters
 from tickvol.stream.wire.encode import Encoder
 
 
@@ -55,6 +56,15 @@ def test_several_files_are_one_stream(cli, trades, tmp_path):
     result = cli("filter", "a", "b", "c", "-o", "-")
     assert result.out.encode().splitlines() == published(trades)
     assert "b holds no trades" in result.err
+
+
+def test_params_reach_the_engine(cli, trades, tmp_path):
+    model = {"a1": 0.01, "theta": -0.05, "gamma": 0.1, "mu": -12.0, "rate": 1.0}
+    (tmp_path / "params.json").write_text(json.dumps({"ABC": {"ecogarch": model}}))
+    result = cli("filter", trades, "--params", "params.json", "-o", "-")
+    engine = Engine(params=load_parameters("params.json"))
+    expected = Encoder(engine.config).encode(engine.process(read_ticks(trades)))[1]
+    assert result.out.encode().splitlines() == expected != published(trades)
 
 
 def test_through_pipes(trades):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Files = Annotated[
     list[Path],
     typer.Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help="Trades as CSV, TSV, JSON, JSON Lines, Parquet or xlsx, zipped or not; - is stdin.",
     ),
 ]

@@ -138,8 +138,8 @@ class TimeParser:
 
     def _epoch(self, count: int | Decimal) -> int | None:
         for scale in self._scales:
-            if count * scale >= EARLIEST or len(self._scales) == 1:
-                return int(count * scale) if abs(count * scale) <= LATEST else None
+            if (ns := int(count * scale)) >= EARLIEST or len(self._scales) == 1:
+                return ns if abs(ns) <= LATEST else None
         return None
 
     def _number(self, text: str, date: str | None) -> Readings:

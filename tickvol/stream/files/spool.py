@@ -7,12 +7,14 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
+_IN_MEMORY = 1 << 22  # bytes: small work needs no folder to write in
+
 
 class Spool(Generic[T]):
     """A list in a file that has no name, and so is gone however the process ends."""
 
     def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._starts: list[int] = []
 
     def append(self, item: T) -> None:

@@ -45,13 +45,15 @@ class Output:
     def __init__(self, file: IO[bytes], format: OutputFormat) -> None:
         self._file, self._format = file, format
         self._schema: pl.Schema | None = None
-        self._held = Spool[pl.DataFrame]() if format == "parquet" else None
+        self._held = Spool[
+            pl.DataFrame
+        ]()  # polars streams Parquet only from a source that it pulls
 
     def write(self, columns: Mapping[str, NDArray[Any] | list[Any]] | pl.DataFrame) -> None:
         """In CSV, an array of more than one dimension becomes JSON text."""
         frame = pl.DataFrame(columns)
         first, self._schema = self._schema is None, frame.schema
-        if self._held is not None:
+        if self._format == "parquet":
             self._held.append(frame)
         elif self._format == "jsonl":
             self._file.write(frame.write_ndjson().encode())
@@ -72,11 +74,16 @@ class Output:
             self.write(records.columns())
 
     def finish(self) -> None:
-        if self._held is not None:  # polars streams Parquet out only from a source that it pulls
-            with closing(self._held) as held:
-                frames = register_io_source(lambda *_: held.drain(), schema=self._schema or {})
+        if self._format == "parquet":
+            frames = register_io_source(lambda *_: self._held.drain(), schema=self._schema or {})
+            try:
                 frames.sink_parquet(self._file, row_group_size=_ROW_GROUP)
+            except pl.exceptions.PolarsError as error:
+                raise OSError(f"the output cannot be written; is the disk full? {error}") from None
         self._file.flush()
+
+    def close(self) -> None:
+        self._held.close()
 
 
 def _delimited(frame: pl.DataFrame, header: bool, separator: str) -> bytes:
@@ -116,7 +123,7 @@ def open_output(
             file = stack.enter_context(stack.enter_context(atomic_path(path, inputs)).open("wb"))
         if name.endswith(".gz"):
             file = stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
-        output = Output(file, format or "jsonl")
+        output = stack.enter_context(closing(Output(file, format or "jsonl")))
         yield output
         output.finish()
 
@@ -168,8 +175,8 @@ def _check_target(path: Path, inputs: Iterable[PathLike]) -> None:
 @contextmanager
 def _sigterm_as_exit() -> Iterator[None]:
     """By default SIGTERM ends the process at once, which would leave the draft behind."""
-    ours = threading.current_thread() is threading.main_thread()
-    if ours := ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+    unhandled = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if ours := unhandled and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         yield
