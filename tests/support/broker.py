@@ -123,9 +123,12 @@ class Broker:
         self.stop()
         raise RuntimeError(f"Kafka did not start:\n{(self.folder / 'broker.log').read_text()}")
 
+    def send(self, number):
+        self._process.send_signal(number)
+
     def stop(self, how=signal.SIGKILL):
         if self._process:
-            self._process.send_signal(how)
+            self.send(how)
             self._process.wait()
 
     def __enter__(self):

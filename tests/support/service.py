@@ -85,16 +85,15 @@ def file_run(trades, config=None):
 class Deployment:
     """A group and its topics."""
 
-    def __init__(self, brokers, partitions=2, **settings):
+    def __init__(self, brokers, partitions=2, topic=None, **settings):
         self.brokers = brokers
         self.admin = AdminClient({"bootstrap.servers": brokers, "log_level": 0})
         self.group = unique("group")
-        self.input = unique("trades")
+        self.input = topic or unique("trades")
         self.output = unique("forecasts")
         self.basket_output = unique("baskets")
         self.dead_letters = f"{self.output}.dead-letters"
         self.state = owned_name("state", self.group, self.input)
-        self.partitions = partitions
         self.settings = {
             "brokers": brokers,
             "group": self.group,
@@ -103,7 +102,7 @@ class Deployment:
             "basket_output": self.basket_output,
             **settings,
         }
-        if partitions:
+        if partitions and not topic:
             create_topic(brokers, self.input, partitions)
 
     def send(self, trades, **options):
@@ -115,7 +114,7 @@ class Deployment:
 
     def committed(self):
         request = [ConsumerGroupTopicPartitions(self.group)]
-        answer = self.admin.list_consumer_group_offsets(request, require_stable=True)
+        answer = self.admin.list_consumer_group_offsets(request)
         found = answer[self.group].result().topic_partitions
         return {p.partition: p.offset for p in found if p.topic == self.input}
 

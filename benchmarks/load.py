@@ -1,0 +1,77 @@
+"""Real ticks under many symbol names, as the messages that the service's benchmarks send."""
+
+import itertools
+import os
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from confluent_kafka import Producer
+
+from tickvol.stream.kafka.transaction import send_all
+
+_BLOCK = 250_000
+
+
+class Load:
+    """Symbols take turns. Each runs through the IBM week from a place of its own, over and over."""
+
+    def __init__(self, symbols):
+        folder = os.environ.get("TICKVOL_TEST_DATA")
+        if not folder:
+            raise RuntimeError("set TICKVOL_TEST_DATA to the folder that holds ticks/")
+        self._ticks = pl.read_csv(Path(folder, "ticks/ibm_2013_5days_quotes.csv.gz"))
+        self._names = pl.Series([f"S{number:05}" for number in range(symbols)])
+
+    def messages(self, start, count):
+        """Keys and values."""
+        turn, symbol = np.divmod(np.arange(start, start + count), len(self._names))
+        lap, row = np.divmod(turn + symbol * len(self._ticks) // len(self._names), len(self._ticks))
+        frame = self._ticks[row].with_columns(
+            pl.col("ts_ns") + lap * 7 * 86_400 * 10**9, symbol=self._names[symbol]
+        )
+        values = frame.write_ndjson().encode().splitlines()
+        return frame["symbol"].cast(pl.Binary).to_list(), values
+
+    def fill(self, brokers, topic, count):
+        producer = _producer(brokers, {"compression.type": "lz4", "linger.ms": 50})
+        for start in range(0, count, _BLOCK):
+            send_all(producer, topic, *self.messages(start, min(_BLOCK, count - start)))
+        producer.flush()
+
+
+class Ticker(threading.Thread):
+    """Sends trades at a steady rate inside a `with` block, each stamped with the time it left."""
+
+    def __init__(self, load, brokers, topic, rate):
+        super().__init__()
+        keys, values = load.messages(0, _BLOCK)
+        cut = [(v[: v.index(b'"ts_ns":') + 8], v[v.index(b',"price"') :]) for v in values]
+        self._trades = itertools.cycle(zip(keys, cut, strict=True))
+        self._producer = _producer(brokers, {"linger.ms": 1, "socket.nagle.disable": True})
+        self._topic, self._rate, self._done = topic, rate, threading.Event()
+
+    def run(self):
+        start, sent = time.monotonic(), 0
+        while not self._done.wait(0.001):
+            due, now = int((time.monotonic() - start) * self._rate), b"%d" % time.time_ns()
+            for key, (head, tail) in itertools.islice(self._trades, due - sent):
+                self._producer.produce(self._topic, head + now + tail, key)
+            self._producer.poll(0)
+            sent = due
+        self._producer.flush()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        self.join()
+
+
+def _producer(brokers, settings):
+    ordered = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+    return Producer({"bootstrap.servers": brokers, **ordered, **settings})
