@@ -7,7 +7,7 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 	&& { echo $$name; break; }; done)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: help demo test lint kafka bench chaos fuzz reproduce constraints
+.PHONY: help demo test lint kafka bench chaos fuzz reproduce reference constraints
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -38,6 +38,9 @@ fuzz: $(VENV)/installed-dev ## Feed the decoders mangled messages
 
 reproduce: $(VENV)/installed-dev ## Rerun the papers' simulation studies
 	$(BIN)/python -m studies $(ARGS)
+
+reference: $(VENV)/installed-dev ## Rewrite the settings tables, and record new public names
+	$(BIN)/python -m tests.support.reference
 
 constraints: $(VENV)/pyvenv.cfg ## Pin new dependencies; ARGS=--upgrade moves every pin
 	$(INSTALL) uv
