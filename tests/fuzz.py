@@ -11,6 +11,7 @@ import json
 import random
 import sys
 import time
+import zlib
 from collections import Counter
 
 import numpy as np
@@ -167,7 +168,25 @@ def state(seed):
     return outcomes
 
 
-TARGETS = [native_json, mapped_json, avro, state]
+def resealed_state(seed):
+    """Damage behind a right checksum reaches the code that parses the state."""
+    rng, outcomes = random.Random(seed), Counter()
+    for _ in range(100):
+        body = bytearray(stored_state()[:-4])
+        if rng.random() < 0.5:
+            body = mutate(rng, body)
+        else:
+            at = rng.randrange(rng.choice([64, len(body) - 8]))
+            body[at : at + 8] = rng.randbytes(8)
+        try:
+            Engine().load("A", bytes(body) + zlib.crc32(body).to_bytes(4, "little"))
+            outcomes["loaded"] += 1
+        except StateError:
+            outcomes["refused"] += 1
+    return outcomes
+
+
+TARGETS = [native_json, mapped_json, avro, state, resealed_state]
 
 
 def main(seconds=300, first_seed=1000):

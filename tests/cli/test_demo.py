@@ -52,7 +52,7 @@ def test_on_a_terminal_it_draws_serves_metrics_and_stops_at_ctrl_c():
     os.close(theirs)
     screen = b""
     try:
-        while not re.search(rb"SIM-TECH[^\n]* to [^\n]*%", screen):
+        while not re.search(rb"(?s)SIM-TECH[^\n]* to [^\n]*%.*mean correlation 0", screen):
             screen += os.read(terminal, 65_536)
         assert metric(
             re.search(rb"(http://[\d.:]+)/metrics", screen)[1].decode(), "tickvol_forecasts_total"
@@ -77,7 +77,7 @@ def test_the_table_fits_and_a_hostile_symbol_stays_text(width, encoding):
     record = dict.fromkeys(config.fields, 61_837.63) | {"vol_annual": 0.5, "price": 61_837.63}
     symbols = ["[red]:x:\x1b", *(f"symbol {number}" for number in range(100))]
     board.take([record | {"symbol": s, "ts_ns": T0, "status": "ok"} for s in symbols])
-    board.coverage = {(symbols[0], "h60", 0.95): 0.943}
+    board.coverage = {("symbol", symbols[0], "h60", 0.95): 0.943}
     out = io.TextIOWrapper(io.BytesIO(), encoding)
     Console(file=out, width=width, height=24, color_system=None).print(board)
     out.seek(0)

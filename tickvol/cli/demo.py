@@ -15,6 +15,7 @@ import typer
 from pydantic import BaseModel, ConfigDict, Field
 
 from tickvol.cli.terminal import say
+from tickvol.engine.basket.config import BasketConfig
 from tickvol.engine.config import EngineConfig
 from tickvol.models.config import ParamsConfig
 from tickvol.stream.files.config import FileConfig
@@ -45,6 +46,7 @@ def command(
     options: DemoOptions,
     engine: EngineConfig,
     starts: ParamsConfig,
+    baskets: BasketConfig,
     mapping: Mapping,
     saved: FileConfig,
     file: Annotated[
@@ -61,16 +63,17 @@ def command(
     """
     from tickvol.cli.board import Board
     from tickvol.stream import logs
-    from tickvol.stream.demo.market import simulated_market
+    from tickvol.stream.demo.market import BASKETS, simulated_market
     from tickvol.stream.demo.stage import Stage
     from tickvol.stream.kafka.config import ServiceConfig
     from tickvol.stream.kafka.service import Service
-    from tickvol.stream.wire import codec
 
     params = starts.load()
     batches = _read(file, mapping, saved) if file else simulated_market()
     batches = itertools.chain([next(batches)], batches)  # a bad file fails before the view opens
-    codec.warm_up(engine)  # here, where Ctrl-C can interrupt a compile
+    if not file and not baskets.baskets:
+        baskets = baskets.model_copy(update={"baskets": BASKETS})
+    _compile(engine, baskets)
     logs.set_up("error", as_json=False)
 
     def service_at(brokers: str) -> Service:
@@ -78,11 +81,21 @@ def command(
             brokers=brokers, http_host=options.http_host, http_port=options.http_port
         )
         wire = WireConfig(**mapping.model_dump(include=set(Limits.model_fields)))
-        return Service(config, engine, wire, params)
+        return Service(config, engine, wire, params, baskets)
 
     with _interruption() as interrupted, Stage(service_at, batches, options.rate) as stage:
         source = f"trades from {file.name}" if file else "a simulated market"
         _show(Board(source, stage.service.url, engine), stage, options.seconds, interrupted)
+
+
+def _compile(engine: EngineConfig, baskets: BasketConfig) -> None:
+    """In the main thread, where Ctrl-C can interrupt it."""
+    from tickvol.engine.basket.engine import BasketEngine
+    from tickvol.stream.wire.codec import warm_up
+
+    warm_up(engine)
+    for name in baskets.baskets:
+        BasketEngine(name, baskets, engine).warm_up()
 
 
 def _read(file: Path, mapping: Mapping, saved: FileConfig) -> Iterator["Trades"]:

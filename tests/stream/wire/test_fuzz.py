@@ -12,6 +12,7 @@ from tests import fuzz
         (fuzz.mapped_json, 12, "forecast skip malformed missing_field bad_time"),
         (fuzz.avro, 4, "forecast malformed"),
         (fuzz.state, 4, "refused loaded"),
+        (fuzz.resealed_state, 4, "refused loaded"),
     ],
 )
 def test_arbitrary_bytes_are_all_accounted_for(target, seeds, expected):

@@ -30,8 +30,8 @@ class Stage:
     def __init__(
         self, service_at: Callable[[str], Service], batches: Iterable[Trades], rate: float
     ) -> None:
-        self.sent = 0
-        self.read = 0
+        self.sent = 0  # trades
+        self.read = 0  # forecasts
         self._service_at = service_at
         self._batches = batches
         self._rate = rate
@@ -45,9 +45,14 @@ class Stage:
         config = self.service.config
         cluster = Cluster(config)
         with ExitStack() as stack:
-            self._reader = stack.enter_context(closing(cluster.reader("demo", "earliest")))
-            partitions = range(Topics(cluster).ensure(config.output, config.partitions))
-            self._reader.assign([Place(config.output, p).at(OFFSET_BEGINNING) for p in partitions])
+            self._reader = stack.enter_context(closing(cluster.consumer("demo", "earliest")))
+            topics = Topics(cluster)
+            sizes = {
+                t: topics.ensure(t, config.partitions)
+                for t in (config.output, config.basket_output)
+            }
+            places = [Place(topic, number) for topic in sizes for number in range(sizes[topic])]
+            self._reader.assign([place.at(OFFSET_BEGINNING) for place in places])
             threads = stack.enter_context(ThreadPoolExecutor())
             stack.callback(self.service.stop)
             stack.callback(self._stopping.set)
@@ -66,9 +71,9 @@ class Stage:
             if job.done():
                 job.result()
         messages = self._reader.consume(100_000, seconds)
-        values = [message.value() or b"" for message in messages if not message.error()]
-        self.read += len(values)
-        return list(map(msgspec.json.decode, values))
+        records = [msgspec.json.decode(m.value() or b"") for m in messages if not m.error()]
+        self.read += sum("basket" not in record for record in records)
+        return records
 
     @property
     def finished(self) -> bool:
@@ -84,12 +89,12 @@ class Stage:
         }
         return {names[sample.name]: sample.value for sample in self._samples(names)}
 
-    def coverage(self) -> dict[tuple[str, str, float], float]:
-        """The service's own gauge, by symbol, target and level."""
-        samples = self._samples(["tickvol_symbol_coverage_ratio"])
+    def coverage(self) -> dict[tuple[str, str, str, float], float]:
+        """The service's own gauges, by kind (symbol or basket), name, target and level."""
+        kinds = {f"tickvol_{kind}_coverage_ratio": kind for kind in ("symbol", "basket")}
         return {
-            (s.labels["symbol"], s.labels["target"], float(s.labels["level"])): s.value
-            for s in samples
+            (kinds[name], labels[kinds[name]], labels["target"], float(labels["level"])): value
+            for name, labels, value, *_ in self._samples(kinds)
         }
 
     def _samples(self, names: Iterable[str]) -> list[Any]:

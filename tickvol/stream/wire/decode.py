@@ -143,8 +143,3 @@ def _merge(scanned: Trades, declined: list[int], others: Decoded) -> Decoded:
         for name in ("code", *Row._fields[1:])
     }
     return replace(others, trades=replace(scanned, **columns), message=origins[rows])
-
-
-def warm_up() -> None:
-    """Compile or load the scanner's kernels."""
-    Decoder().decode([b'{"symbol":"A","ts_ns":1,"price":1}'])
