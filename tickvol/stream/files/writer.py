@@ -94,7 +94,8 @@ def _delimited(frame: pl.DataFrame, header: bool, separator: str) -> bytes:
         for name in nested
     )
     texts = [column for column in frame if column.dtype == pl.String]
-    risky = any(column.unique().str.contains(f"{_FORMULA}|[;,\t]").any() for column in texts)
+    others = ";,\t".replace(separator, "")
+    risky = any(column.unique().str.contains(f"{_FORMULA}|[{others}]").any() for column in texts)
     defused = (column.str.replace(_FORMULA, "'$1") for column in texts if risky)
     frame.with_columns(*defused, *as_json).write_csv(
         text := io.BytesIO(),
