@@ -4,9 +4,10 @@
 
 It produces SHARE ready-made records for each message, taking them in turn from the file RECORDS.
 With `echo`, each begins with its message's symbol and time, so that its latency can be read off.
-It has the service's client settings, commit interval and largest batch.
+It has the service's client and collector settings, commit interval and largest batch.
 """
 
+import gc
 import itertools
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ from tickvol.stream.kafka.config import ServiceConfig
 
 
 def main(brokers, group, source, sink, records, share, echo=""):
+    gc.set_threshold(250_000)
     lines = Path(records).read_bytes().splitlines()
     ready_made = itertools.cycle([(line.split(b'"')[3], line) for line in lines])
     config = ServiceConfig(brokers=brokers, kafka={"transaction.timeout.ms": 10_000})
@@ -27,7 +29,7 @@ def main(brokers, group, source, sink, records, share, echo=""):
     consumer.subscribe([source])
     produce, owed = producer.produce, 0.0
     while True:
-        batch = consumer.consume(50_000, config.commit_interval)
+        batch = consumer.consume(100_000, config.commit_interval)
         if all(message.error() for message in batch):
             continue
         count, owed = divmod(owed + len(batch) * float(share), 1)

@@ -1,5 +1,6 @@
 """tickvol serve"""
 
+import gc
 import logging
 import signal
 
@@ -28,6 +29,8 @@ def command(
 
         tickvol serve --brokers localhost:9092 --input trades --output volatility.forecasts
     """
+    # Above a batch of messages, each of which would otherwise be searched for cycles many times.
+    gc.set_threshold(250_000)
     from tickvol.stream.kafka.service import Service
 
     logs.set_up(settings.log_level, as_json=settings.log_format == "json")

@@ -3,16 +3,18 @@
 import itertools
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from tickvol.engine.basket.engine import BasketEngine
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.engine import Engine
+
+if TYPE_CHECKING:
+    from tickvol.engine.basket.engine import BasketEngine
 
 Place: TypeAlias = tuple[str, int]  # a topic and a partition
 
@@ -116,7 +118,7 @@ class BasketGauges(Collector):
     def __init__(self) -> None:
         self._readings: list[tuple[BasketEngine, dict[str, Any]]] = []
 
-    def update(self, baskets: Iterable[BasketEngine]) -> None:
+    def update(self, baskets: Iterable["BasketEngine"]) -> None:
         self._readings = [(basket, values) for basket in baskets if (values := basket.gauges())]
 
     def collect(self) -> Iterator[Metric]:

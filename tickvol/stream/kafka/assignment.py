@@ -21,7 +21,7 @@ from confluent_kafka import (
     TopicPartition,
 )
 
-from tickvol.stream.kafka.cluster import Cluster, Place, ServiceError
+from tickvol.stream.kafka.cluster import Cluster, Place, ServiceError, offset_of
 from tickvol.stream.kafka.config import ServiceConfig
 from tickvol.stream.kafka.partition import Partition
 from tickvol.stream.kafka.restore import Restore
@@ -30,7 +30,7 @@ from tickvol.stream.kafka.topics import Source
 
 log = logging.getLogger("tickvol")
 
-_LARGEST_BATCH = 50_000
+_LARGEST_BATCH = 100_000
 _SLOW_BATCH = 1.0  # seconds
 
 
@@ -97,15 +97,16 @@ class Assignment:
         self._restore()
         batch = self._reader.consume(most, self._config.commit_interval)
         self._batch_size.took(len(batch))
-        for event in filter(Message.error, batch):
+        drained_at = time.time() if len(batch) < most else None
+        if events := list(filter(Message.error, batch)):
+            batch = list(itertools.filterfalse(Message.error, batch))
+        for event in events:
             self._handle(event)
         found: dict[Partition, list[Message]] = {}
-        messages = itertools.filterfalse(Message.error, batch)
-        for _, of_topic in itertools.groupby(messages, Message.topic):
-            for _, of_partition in itertools.groupby(of_topic, Message.partition):
-                run = list(of_partition)
+        for of_topic in _runs(batch, Message.topic) if len(self._sources) > 1 else [batch]:
+            for run in _runs(of_topic, Message.partition):
                 found.setdefault(self.partitions[Place.of(run[0])], []).extend(run)
-        return found, time.time() if len(batch) < most else None
+        return found, drained_at
 
     def roll_back(self) -> None:
         """Forget everything since the last commit, for every partition."""
@@ -123,7 +124,7 @@ class Assignment:
         place, error = Place.of(event), cast(KafkaError, event.error())
         if error.code() == KafkaError._PARTITION_EOF:
             if place in self.partitions:
-                self.partitions[place].end = event.offset() or 0
+                self.partitions[place].end = offset_of(event)
         elif error.code() == KafkaError._AUTO_OFFSET_RESET and place in self.partitions:
             # A restore works out what was lost, and stops the service unless that is accepted.
             raise KafkaException(error)
@@ -192,3 +193,7 @@ class Assignment:
         log.warning("the group dropped this instance, which will join it again")
         self.joined = False
         self._revoked(member, partitions)
+
+
+def _runs(messages: list[Message], key: Callable[[Message], object]) -> list[list[Message]]:
+    return [list(run) for _, run in itertools.groupby(messages, key)]

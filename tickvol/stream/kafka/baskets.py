@@ -7,22 +7,25 @@ Whoever owns a basket's partition of that topic merges them and publishes the ba
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
 from confluent_kafka import Message
 
 from tickvol.engine.basket.config import BasketConfig
-from tickvol.engine.basket.engine import BasketEngine
 from tickvol.engine.basket.records import BasketRecords
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.trades import Trades
 from tickvol.kernels.arrays import Ints
 from tickvol.stream.basket_json import encode_baskets
-from tickvol.stream.kafka.cluster import Place
+from tickvol.stream.kafka.cluster import Place, offset_of
 from tickvol.stream.kafka.merge import PARCEL_TRADES, Bookmark, Merge, Parcel
 from tickvol.stream.kafka.snapshots import Snapshot
 from tickvol.stream.kafka.transaction import Transaction
+
+if TYPE_CHECKING:
+    from tickvol.engine.basket.engine import BasketEngine
 
 _HEARTBEAT = 0.5  # seconds between an input partition's reports of how far it has been read
 _IN_FLIGHT = 1.0  # seconds that a trade may take from its producer to the service
@@ -36,7 +39,9 @@ class BasketRecipe:
     repartition: str
     output: str
 
-    def new_engine(self, name: str) -> BasketEngine:
+    def new_engine(self, name: str) -> "BasketEngine":
+        from tickvol.engine.basket.engine import BasketEngine  # only baskets need its kernels
+
         return BasketEngine(name, self.config, self.engine)
 
 
@@ -93,13 +98,13 @@ class Assembler:
             else:
                 self._begin(name, Bookmark(offset))
 
-    def replay(self, messages: list[Message], offsets: Ints) -> set[str]:
-        known = self._parcels(messages, offsets, begin=False)
+    def replay(self, messages: list[Message]) -> set[str]:
+        known = self._parcels(messages, begin=False)
         return {name for name, _ in known}
 
-    def process(self, messages: list[Message], offsets: Ints, out: Transaction) -> set[str]:
+    def process(self, messages: list[Message], out: Transaction) -> set[str]:
         changed = set()
-        for name, records in self._parcels(messages, offsets, begin=True):
+        for name, records in self._parcels(messages, begin=True):
             changed.add(name)
             if records is not None:
                 values = encode_baskets(records)
@@ -121,16 +126,17 @@ class Assembler:
             snapshots.append(Snapshot(name, first_held, state))
         return snapshots
 
-    def _begin(self, name: str, bookmark: Bookmark) -> BasketEngine:
+    def _begin(self, name: str, bookmark: Bookmark) -> "BasketEngine":
         engine = self.engines[name] = self._recipe.new_engine(name)
         self._merges[name] = Merge(list(map(str, self._recipe.inputs)), engine.symbols, bookmark)
         return engine
 
     def _parcels(
-        self, messages: list[Message], offsets: Ints, *, begin: bool
+        self, messages: list[Message], *, begin: bool
     ) -> Iterator[tuple[str, BasketRecords | None]]:
         """Take each parcel, and give its basket's name and the records that it closes."""
-        for message, offset in zip(messages, offsets.tolist(), strict=True):
+        for message in messages:
+            offset = offset_of(message)
             name = (message.key() or b"").decode(errors="replace")
             if begin and name not in self.engines and name in self._recipe.config.baskets:
                 self._begin(name, Bookmark(offset))

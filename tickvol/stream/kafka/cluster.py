@@ -4,7 +4,7 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from confluent_kafka import (
     Consumer,
@@ -72,6 +72,10 @@ _REFUSALS = {
 
 class ServiceError(TickvolError):
     """Kafka, or what it holds, does not let the service go on."""
+
+
+# Only a message that is not yet sent lacks an offset.
+offset_of = cast(Callable[[Message], int], Message.offset)
 
 
 class Place(NamedTuple):

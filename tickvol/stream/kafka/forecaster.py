@@ -12,16 +12,15 @@ from tickvol.engine.config import EngineConfig
 from tickvol.engine.engine import Engine
 from tickvol.engine.forecasts import Forecasts
 from tickvol.engine.trades import Trades
-from tickvol.kernels.arrays import Bools, Ints
+from tickvol.kernels.arrays import Bools
 from tickvol.kernels.outcomes import FIRST_REJECT, Outcome
 from tickvol.stream.kafka.baskets import Forwarder
-from tickvol.stream.kafka.cluster import Place
+from tickvol.stream.kafka.cluster import Place, offset_of
 from tickvol.stream.kafka.dead_letters import DeadLetters
 from tickvol.stream.kafka.snapshots import Snapshot
 from tickvol.stream.kafka.transaction import Transaction
 from tickvol.stream.metrics import WRONG_PARTITION
-from tickvol.stream.wire import codec
-from tickvol.stream.wire.config import WireConfig
+from tickvol.stream.wire.codec import Codec, ForecastEncoder
 from tickvol.stream.wire.errors import shown
 
 log = logging.getLogger("tickvol")
@@ -39,8 +38,8 @@ class Recipe:
 
     engine: EngineConfig
     params: Mapping[str, Any] | None
-    wire: WireConfig
-    encoder: codec.ForecastEncoder
+    codec: Codec
+    encoder: ForecastEncoder
     output: str
     dead_letters: DeadLetters
 
@@ -62,7 +61,7 @@ class Forecaster:
         self._recipe = recipe
         self._siblings = siblings
         self._forwarder = forwarder
-        self._decoder = codec.decoder(recipe.wire, place.topic)
+        self._decoder = recipe.codec.decoder(place.topic)
         self._since = {snapshot.name: snapshot.offset for snapshot in snapshots}
         for name, _, state in snapshots:
             if state:
@@ -72,17 +71,17 @@ class Forecaster:
                 text = "%d symbols, such as %s, have state in both %s and %s: key trades by symbol"
                 log.error(text, len(twice), shown(min(twice)), place, sibling.place)
 
-    def replay(self, messages: list[Message], offsets: Ints) -> set[str]:
+    def replay(self, messages: list[Message]) -> set[str]:
         decoded = self._decoder.decode(list(map(Message.value, messages)), messages)
         trades, names = decoded.trades, decoded.trades.symbols.names
         codes, where = np.unique(trades.code, return_inverse=True)
         since = np.array(
             [self._since.get(names[code], _NEVER) for code in codes.tolist()], np.int64
         )
-        unseen = offsets[decoded.message] >= since[where]
+        unseen = np.array(list(map(offset_of, messages)))[decoded.message] >= since[where]
         return self._accepted(self.engine.process(trades[unseen]))
 
-    def process(self, messages: list[Message], offsets: Ints, out: Transaction) -> set[str]:
+    def process(self, messages: list[Message], out: Transaction) -> set[str]:
         decoded = self._decoder.decode(list(map(Message.value, messages)), messages)
         trades, origin = decoded.trades, decoded.message
         faults = {index: (str(reason), detail) for index, reason, detail in decoded.rejects}

@@ -1,14 +1,14 @@
 """One input partition, for as long as it is assigned: its offsets, and when to snapshot it."""
 
+import bisect
 import itertools
 import time
+from collections.abc import Iterator
 from typing import Protocol
 
-import numpy as np
 from confluent_kafka import Message
 
-from tickvol.kernels.arrays import Ints
-from tickvol.stream.kafka.cluster import Place
+from tickvol.stream.kafka.cluster import Place, offset_of
 from tickvol.stream.kafka.snapshots import FLOOR, Snapshot, Stored
 from tickvol.stream.kafka.transaction import Transaction
 
@@ -16,17 +16,17 @@ _CHUNK = 4096  # messages at a time: they stay in the cache, and librdkafka send
 _SNAPSHOTS_A_TRANSACTION = 500
 
 # Besides the clock, these start a sweep. They keep a replay short and snapshots a small cost.
-_MESSAGES_A_SNAPSHOT = 100
+_MESSAGES_A_SNAPSHOT = 250
 _MESSAGES_A_SWEEP = 50_000
 
 
 class Processor(Protocol):
     """What is done with a partition's messages. Its state has names: symbols or baskets."""
 
-    def replay(self, messages: list[Message], offsets: Ints) -> set[str]:
+    def replay(self, messages: list[Message]) -> set[str]:
         """Bring the snapshots up to date, and publish nothing. Gives the names that changed."""
 
-    def process(self, messages: list[Message], offsets: Ints, out: Transaction) -> set[str]:
+    def process(self, messages: list[Message], out: Transaction) -> set[str]:
         """Publish what follows from new messages. Gives the names that changed."""
 
     def tick(self, empty_at: float | None, out: Transaction) -> None:
@@ -66,17 +66,15 @@ class Partition:
 
     def take(self, messages: list[Message], drained_at: float | None, out: Transaction) -> None:
         """`drained_at` is the time of the poll, if that left nothing in the reader's queue."""
-        for start in range(0, len(messages), _CHUNK):
-            chunk = messages[start : start + _CHUNK]
-            offsets = np.fromiter(map(Message.offset, chunk), np.int64, len(chunk))
-            new = int(np.searchsorted(offsets, self.committed))
-            if new:
-                self._changed.update(self.processor.replay(chunk[:new], offsets[:new]))
-            if new < len(chunk):
-                changed = self.processor.process(chunk[new:], offsets[new:], out)
-                self._changed.update(changed)
-                self._claim(changed - self._stored, int(offsets[new]), out)
-            self.position = int(offsets[-1]) + 1
+        new = bisect.bisect_left(messages, self.committed, key=offset_of)
+        for chunk in _chunks(messages[:new]):
+            self._changed |= self.processor.replay(chunk)
+        for chunk in _chunks(messages[new:]):
+            changed = self.processor.process(chunk, out)
+            self._changed |= changed
+            self._claim(changed - self._stored, offset_of(chunk[0]), out)
+        if messages:
+            self.position = offset_of(messages[-1]) + 1
         # Transaction markers may follow the last message.
         self.position = max(self.position, self.end)
         if self.live:
@@ -109,3 +107,7 @@ class Partition:
             snapshots.append(Snapshot(FLOOR, self._floor))
             self._sweep = None
         out.store(self._state_topic, self.place.partition, snapshots)
+
+
+def _chunks(messages: list[Message]) -> Iterator[list[Message]]:
+    return (messages[start : start + _CHUNK] for start in range(0, len(messages), _CHUNK))

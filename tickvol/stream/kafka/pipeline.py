@@ -15,7 +15,7 @@ from tickvol.stream.kafka.forecaster import Forecaster, Recipe
 from tickvol.stream.kafka.partition import Partition, Processor
 from tickvol.stream.kafka.snapshots import Stored
 from tickvol.stream.kafka.topics import Topics, owned_name
-from tickvol.stream.wire import codec
+from tickvol.stream.wire.codec import Codec, warm_up
 from tickvol.stream.wire.config import WireConfig
 
 
@@ -35,8 +35,9 @@ class Pipeline:
         topics.output(config.output, max(source.partitions for source in self.sources.values()))
         largest = topics.output(config.dead_letter_topic, 1, LARGEST_MESSAGE)
         dead_letters = DeadLetters(config.dead_letter_topic, largest)
-        encoder = codec.encoder(wire, engine, config.output)
-        self._recipe = Recipe(engine, params, wire, encoder, config.output, dead_letters)
+        codec = Codec(wire, engine)
+        encoder = codec.encoder(config.output)
+        self._recipe = Recipe(engine, params, codec, encoder, config.output, dead_letters)
 
         repartition = owned_name("baskets", config.group)
         self._baskets = BasketRecipe(baskets, engine, inputs, repartition, config.basket_output)
@@ -48,7 +49,7 @@ class Pipeline:
         self.basket_gauges = BasketGauges()
 
     def warm_up(self) -> None:
-        codec.warm_up(self._recipe.engine)
+        warm_up(self._recipe.engine)
         Engine(self._recipe.engine, self._recipe.params).warm_up()  # this also checks `params`
         for name in self._baskets.config.baskets:
             self._baskets.new_engine(name).warm_up()

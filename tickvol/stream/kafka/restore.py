@@ -14,7 +14,7 @@ from confluent_kafka import (
 )
 
 from tickvol.errors import StateError
-from tickvol.stream.kafka.cluster import REQUEST_TIMEOUT, Cluster, Place, ServiceError
+from tickvol.stream.kafka.cluster import REQUEST_TIMEOUT, Cluster, Place, ServiceError, offset_of
 from tickvol.stream.kafka.config import ServiceConfig
 from tickvol.stream.kafka.snapshots import FLOOR, Snapshot, Stored
 from tickvol.stream.kafka.topics import Source
@@ -77,7 +77,7 @@ class Restore:
                 if not error:
                     latest[home][message.key() or b""] = message.value()
                 # Markers and compaction leave holes, so the end shows only as a position.
-                elif (message.offset() or 0) >= end[home]:
+                elif offset_of(message) >= end[home]:
                     unread.discard(home)
         return {place: _snapshots(home, latest[home]) for home, place in homes.items()}
 

@@ -1,5 +1,6 @@
 """The service: consume a batch, forecast, commit; and when that fails, restore."""
 
+import gc
 import logging
 import threading
 import time
@@ -143,6 +144,7 @@ class Service:
         out.abort()
         self._producer = None
         self._assignment.roll_back()
+        gc.collect(1)  # a traceback's cycle may hold an earlier producer, with its threads
         self._stopping.wait(min(_LONGEST_BACKOFF, 0.1 * self._failures**2))
         self._failures += 1
 

@@ -41,14 +41,6 @@ class Codec:
         return self._avro.AvroEncoder(self._registry, self._config, topic)
 
 
-def decoder(wire: WireConfig, topic: str) -> Decoder:
-    return Codec(wire, EngineConfig()).decoder(topic)
-
-
-def encoder(wire: WireConfig, config: EngineConfig, topic: str) -> ForecastEncoder:
-    return Codec(wire, config).encoder(topic)
-
-
 def warm_up(config: EngineConfig) -> None:
     """Compile or load every kernel between a message and its forecast."""
     values = [b'{"symbol":"A","ts_ns":%d,"price":%d}' % (n, n) for n in (1, 2)]
