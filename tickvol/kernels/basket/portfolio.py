@@ -20,8 +20,9 @@ EDGES = np.append(0.0, SMALLEST * GROWTH ** np.arange(BINS))
 STARTS = 12  # forecasts a horizon that are held until their outcome is known
 MAX_LEVELS = 16
 PAUSE_NS = 1800 * 10**9  # no outcome is scored across a longer silence
+LARGEST_ERROR = 5.0  # sigmas; a larger one counts as this towards the variance
 RECENT_SHARE = 0.35  # of the variance, which comes from recent errors and not from the model
-RECENT_MEMORY, SCALE_MEMORY, SHAPE_MEMORY = 20, 400, 1000  # horizons
+RECENT_MEMORY, SCALE_MEMORY, SHAPE_MEMORY = 20, 200, 1000  # horizons
 
 _HELD = np.dtype(
     [
@@ -70,14 +71,15 @@ def tail(sizes: Floats, mass: float) -> tuple[float, float]:
 @step
 def _score(horizon: Row, held: Row, value: float) -> None:
     size = abs(value - held.centre) / held.sigma
+    square = min(size, LARGEST_ERROR) ** 2
     horizon.scored += 1
-    pace = 1 / min(horizon.scored + 10 * STARTS, SCALE_MEMORY * STARTS)
-    horizon.scale += pace * (held.scale * min(size, 5.0) ** 2 - horizon.scale)
+    pace = 1 / (SCALE_MEMORY * STARTS)
+    horizon.scale += pace * (held.scale * square - horizon.scale)
     horizon.scale = max(0.1, min(horizon.scale, 10.0))
     for k in range(MAX_LEVELS):
         horizon.coverage[k] += pace * ((size <= held.bounds[k]) - horizon.coverage[k])
-    square = (min(size, 8.0) * held.sigma) ** 2
-    horizon.recent += (square - horizon.recent) / min(horizon.scored, RECENT_MEMORY * STARTS)
+    recent_pace = 1 / min(horizon.scored, RECENT_MEMORY * STARTS)
+    horizon.recent += recent_pace * (square * held.sigma**2 - horizon.recent)
     for b in range(BINS):
         horizon.sizes[b] *= 1 - 1 / (SHAPE_MEMORY * STARTS)
     b = math.ceil(math.log(max(size / SMALLEST, 1.0)) / math.log(GROWTH))
@@ -109,25 +111,29 @@ def moments(
 ) -> tuple[float, float]:
     """The mean and the variance of the change in Σ wᵢ·(last log price) over a horizon.
 
-    A last price moves only if its member trades again, and then to the efficient price plus noise.
+    A last price moves only if its member trades again. It then takes the efficient price's future
+    move, and catches up with it and takes new noise unless the member is paused.
     """
     drift = variance = 0.0
-    reach, stretch = work[0], work[1]
+    future, catch_up = work[0], work[1]  # the weights on Σ and on P
     for i in range(len(members)):
         member = members[i]
-        reach[i] = stretch[i] = 0.0
-        if member.trades:
-            chance = -math.expm1(-seconds / max(member.gap, silence(member, now)))
-            offset = member.efficient - member.last if is_present(member, now) else 0.0
-            reach[i] = weights[i] * chance
-            stretch[i] = math.sqrt(seconds * activity(member, seconds) / activity(member, 0.0))
-            drift += reach[i] * offset
-            moved = cov[i, i] * stretch[i] ** 2 + errors[i, i] + offset**2
+        future[i] = catch_up[i] = 0.0
+        if member.trades == 0:
+            continue
+        chance = -math.expm1(-seconds / max(member.gap, silence(member, now)))
+        span = seconds * activity(member, seconds) / activity(member, 0.0)
+        future[i] = weights[i] * chance * math.sqrt(span)
+        own = (1 - chance) * cov[i, i] * span
+        if is_present(member, now):
+            offset, catch_up[i] = member.efficient - member.last, weights[i] * chance
+            drift += catch_up[i] * offset
             doubt = offset**2 / 2  # the last trade may have been right after all
-            variance += weights[i] * reach[i] * ((1 - chance) * moved + member.noise + doubt)
+            own += (1 - chance) * (errors[i, i] + offset**2) + member.noise + doubt
+        variance += weights[i] ** 2 * chance * own
     for i in range(len(members)):
         for j in range(len(members)):
-            variance += reach[i] * reach[j] * (cov[i, j] * stretch[i] * stretch[j] + errors[i, j])
+            variance += future[i] * cov[i, j] * future[j] + catch_up[i] * errors[i, j] * catch_up[j]
     return drift, variance
 
 

@@ -37,7 +37,7 @@ MEMBER = np.dtype(
 FIRST_MOVE = 5e-4  # the size of a price change and the gap, until some have been seen
 FIRST_GAP = 30.0
 STRAY = 6.0  # in standard deviations, or in price changes if those are larger
-LONGEST_STEP = 120.0  # seconds; a market in which nothing trades is taken to be shut
+SHORTEST_PAUSE = 120.0  # seconds
 
 
 @step
@@ -48,7 +48,7 @@ def silence(member: Row, now: int) -> float:
 
 @step
 def _patience(member: Row) -> float:
-    return float(max(LONGEST_STEP, 20 * member.gap))
+    return float(max(SHORTEST_PAUSE, 20 * member.gap))
 
 
 @step
@@ -58,9 +58,9 @@ def is_present(member: Row, now: int) -> bool:
 
 
 @step
-def diffuse(errors: Floats, cov: Floats, elapsed_ns: int) -> None:
-    """P += Σ Δ."""
-    seconds = max(0.0, min(elapsed_ns / 1e9, LONGEST_STEP))
+def diffuse(errors: Floats, cov: Floats, elapsed_ns: int, window: float) -> None:
+    """P += Σ Δ. A market in which no member trades for long is taken to be shut."""
+    seconds = max(0.0, min(elapsed_ns / 1e9, max(SHORTEST_PAUSE, 2 * window)))
     for i in range(len(cov)):
         for j in range(len(cov)):
             errors[i, j] += cov[i, j] * seconds

@@ -22,6 +22,7 @@ BASKET = np.dtype(
         ("records", "i8"),
         ("recorded_at", "i8"),
         ("value", "f8"),  # its log, at the last record
+        ("window", "f8"),  # seconds to pre-average over
         ("windows", "f8"),  # the time that the models have seen
         ("averaged_seconds", "f8"),  # the variance of `averaged`, were that of a second 1
     ]
@@ -59,20 +60,20 @@ def _update_cov(
 ) -> None:
     """Σ = D C D: the members' own volatilities around the model's correlations."""
     basket, members, cov = state.basket[0], state.members, state.cov
-    size, span = len(members), window(members, now)
+    basket.window = window(members, now)
     elapsed = max(now - basket.recorded_at, settings.interval_ns) if basket.records else 10**9
-    seconds = min(elapsed / 1e9, LONGEST_INTERVAL * span)
-    windows, shocks = seconds / span, work[-1]
+    seconds = min(elapsed / 1e9, LONGEST_INTERVAL * basket.window)
+    windows, shocks = seconds / basket.window, work[-1]
     basket.windows += windows
     basket.averaged_seconds += seconds
     take_shocks(members, now, seconds, windows, basket.averaged_seconds, shocks)
     basket.averaged_seconds *= math.exp(-2 * windows)
     advance(settings.model, dynamics, shocks, windows, work, cov)
     scales = shocks
-    for i in range(size):
+    for i in range(len(members)):
         scales[i] = volatility(members[i]) / math.sqrt(cov[i, i])
-    for i in range(size):
-        for j in range(size):
+    for i in range(len(members)):
+        for j in range(len(members)):
             cov[i, j] *= scales[i] * scales[j]
 
 
@@ -105,14 +106,15 @@ def run(
     state: State, dynamics: Dynamics, settings: Settings, trades: Rows, work: Floats, out: Records
 ) -> None:
     """`trades` are whole intervals, as `order` releases them. `work` is (n + 5, n)."""
-    clock, row = state.basket[0].recorded_at, 0
+    basket = state.basket[0]
+    clock, row = basket.recorded_at, 0
     for trade in trades:
-        diffuse(state.errors, state.cov, trade.time - clock)
+        diffuse(state.errors, state.cov, trade.time - clock, basket.window)
         clock = trade.time
         observe(state.members, state.errors, trade.member, clock, math.log(trade.price), work[0])
         if trade.ends_interval:
             clock = grid_point(clock, settings.interval_ns)
-            diffuse(state.errors, state.cov, clock - trade.time)
+            diffuse(state.errors, state.cov, clock - trade.time, basket.window)
             _update_cov(state, dynamics, settings, clock, work)
             _record(state, settings, clock, work, out, row)
             row += 1

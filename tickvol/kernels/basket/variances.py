@@ -12,8 +12,9 @@ from tickvol.kernels.arrays import Floats, Row, Rows
 from tickvol.kernels.basket.prices import is_present
 from tickvol.kernels.jit import step
 
-MEMORIES = (20.0, 300.0, 4000.0)  # of a member's activity, in seconds
-SHARES = (0.35, 0.35, 0.3)
+MEMORIES = (20.0, 300.0, 4000.0)  # of a member's activity, in seconds,
+FEWEST_TRADES = (1.0, 3.0, 10.0)  # or in trades if those take longer
+SHARES = (0.35, 0.25, 0.4)
 SHORTEST_WINDOW = 5.0  # seconds
 RATIO_MEMORY = 600.0  # windows
 LARGEST_SHOCK = 6.0
@@ -31,15 +32,21 @@ def window(members: Rows, now: int) -> float:
 
 
 @step
+def _memory(member: Row, k: int) -> float:
+    return float(max(MEMORIES[k], FEWEST_TRADES[k] * member.gap))
+
+
+@step
 def activity(member: Row, horizon: float) -> float:
     """Squared moves a second, as expected over a horizon: a memory counts while it lasts."""
     prior = 0.1 * math.exp(2 * member.log_move)  # a tenth of a trade, which keeps this above 0
     total = weight = 0.0
     for k in range(len(MEMORIES)):
-        share = SHARES[k] * MEMORIES[k] / (MEMORIES[k] + horizon)
-        total += share * (member.activity[k] + prior) / (member.exposure[k] + 0.1 * member.gap)
+        share = SHARES[k] / (1 + horizon / _memory(member, k))
+        rate = (member.activity[k] + prior) / (member.exposure[k] + 0.1 * member.gap)
+        total += share * math.sqrt(rate)
         weight += share
-    return total / weight
+    return (total / weight) ** 2
 
 
 @step
@@ -52,7 +59,7 @@ def volatility(member: Row) -> float:
 def _learn(member: Row, shock: float, seconds: float, windows: float) -> None:
     """Single moves tell quickly how variance changes, and pre-averaged ones what its level is."""
     for k in range(len(MEMORIES)):
-        keep = math.exp(-seconds / MEMORIES[k])
+        keep = math.exp(-seconds / _memory(member, k))
         member.activity[k] = keep * member.activity[k] + member.squares
         member.exposure[k] = keep * member.exposure[k] + seconds
     member.windows = min(member.windows + windows, RATIO_MEMORY)
