@@ -16,11 +16,11 @@ from tickvol.kernels.live.combine import combine
 from tickvol.kernels.live.grid import learn_grid
 from tickvol.kernels.live.horizon import forecast_horizons
 from tickvol.kernels.live.next_price import forecast_next
+from tickvol.kernels.live.noise import remove_noise
 from tickvol.kernels.live.pace import keep_pace
 from tickvol.kernels.live.price import follow_price
 from tickvol.kernels.live.screen import CHANGE, TradeColumns, screen
 from tickvol.kernels.live.signals import MODELS, SIGNAL
-from tickvol.kernels.live.volatility import measure_volatility
 
 _CHUNK = 1024  # price changes at a time, so that their signals stay in the processor's cache
 
@@ -67,11 +67,10 @@ class Engine:
         for m, each in enumerate(self._layout.filters):
             each.run(state[FAMILIES[m]], changes, signals, m)
         combine(state["combine"], changes, signals)
-        measure_volatility(state["volatility"], changes, signals)
+        remove_noise(state["noise"], changes, signals)
         forecast_next(state["next"], state["next_levels"], changes, signals, values)
-        if self.config.horizons:
-            ahead = state["horizons"], state["horizon_levels"], state["volatility"]
-            forecast_horizons(*ahead, changes, signals, values)
+        ahead = state["horizons"], state["horizon_levels"], state["volatility"]
+        forecast_horizons(*ahead, changes, signals, values)
         values[:, -1 - MODELS : -1] = np.sqrt(signals["by_model"])
         values[:, -1] = np.sqrt(signals["rate"] * self.config.year_seconds)
         ready[:] = signals["ready"]

@@ -12,10 +12,11 @@ import numpy as np
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.envelope import Envelope, corrupt
 from tickvol.engine.filters import Filter, live_filter
-from tickvol.kernels.arrays import Floats, Row, Rows
+from tickvol.kernels.arrays import Row, Rows
 from tickvol.kernels.live import horizon, next_price
 from tickvol.kernels.live.combine import COMBINE
 from tickvol.kernels.live.grid import GRID
+from tickvol.kernels.live.noise import NOISE
 from tickvol.kernels.live.pace import PACE
 from tickvol.kernels.live.price import PRICE
 from tickvol.kernels.live.screen import SCREEN
@@ -30,6 +31,7 @@ Parameters = Mapping[str, Mapping[str, Model[Any]]]
 FAMILIES = ("ecogarch", "cogarch", "carma")
 GIVEN_COUNT = 1000  # price changes that given parameters count for
 
+_SAMPLE = 3000
 _ENVELOPE = Envelope(b"TVsy", 1)
 _SHAPE = struct.Struct("<BB3H")  # levels, horizons, and the bytes of each model's row
 
@@ -41,6 +43,7 @@ def _dtype(levels: int, horizons: int, models: list[np.dtype[np.void]]) -> np.dt
             ("pace", PACE),
             ("grid", GRID),
             ("price", PRICE),
+            ("noise", NOISE),
             ("origins", "u8", MODELS),  # a checksum of each model's name and given parameters
             *((name, model, CLOCKS) for name, model in zip(FAMILIES, models, strict=True)),
             ("combine", COMBINE),
@@ -59,9 +62,15 @@ def _quantile(level: float) -> float:
     return math.sqrt(2 * (math.cos(math.acos(root) / 3) / root - 1))
 
 
+def _aim(misses: float) -> float:
+    """Fewer misses than allowed, by the standard error of their share of `_SAMPLE` forecasts."""
+    return max(misses - math.sqrt(misses * (1 - misses) / _SAMPLE), misses / 2)
+
+
 def _start_levels(rows: Rows, levels: tuple[float, ...], start: Mapping[str, Any]) -> None:
     constant, per_quantile = np.array(list(start.values())).T
-    rows["tail"], rows["coverage"] = [(1 - level) / 2 for level in levels], levels
+    rows["level"] = rows["coverage"] = levels
+    rows["tail"] = [_aim(1 - level) / 2 for level in levels]
     rows["weights"] = [constant + per_quantile * _quantile(level) for level in levels]
 
 
@@ -136,7 +145,7 @@ class Layout:
 
 def _settings(rows: Rows) -> bytes:
     """All that a row holds of the configuration."""
-    parts = rows["screen"]["absolute"], rows["origins"], rows["next_levels"]["tail"]
+    parts = rows["screen"]["absolute"], rows["origins"], rows["next_levels"]["level"]
     return b"".join(part.tobytes() for part in (*parts, rows["horizons"]["nanoseconds"]))
 
 
@@ -146,7 +155,7 @@ def _carry_over(stored: Row, row: Row) -> None:
         row["screen"]["trades"] = stored["screen"]["trades"]  # another unit: only `seq` holds
         return
     frozen = row["combine"]["frozen"].copy()
-    for name in ("screen", "pace", "grid", "price", "combine", "volatility", "next"):
+    for name in ("screen", "pace", "grid", "price", "noise", "combine", "volatility", "next"):
         row[name] = stored[name]
     row["combine"]["frozen"] = frozen
     for m, name in enumerate(FAMILIES):
@@ -162,7 +171,6 @@ def _carry_over(stored: Row, row: Row) -> None:
 def _carry_levels(stored: Rows, levels: Rows) -> None:
     """A level that was there goes on as it was. A new one has no bounds yet to be judged by."""
     levels["lo"], levels["hi"] = -np.inf, np.inf
-    tails: Floats = stored["tail"]
     for j, level in enumerate(levels):
-        for k in np.flatnonzero(tails == level["tail"]):
+        for k in np.flatnonzero(stored["level"] == level["level"]):
             levels[j] = stored[k]

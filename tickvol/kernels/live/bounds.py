@@ -12,13 +12,12 @@ import numpy as np
 
 from tickvol.kernels.arrays import Floats, Row, Rows
 from tickvol.kernels.jit import step
-from tickvol.kernels.live.learning import clip, dot, nudge, toward, within
+from tickvol.kernels.live.learning import clip, dot, toward, within
 from tickvol.kernels.live.signals import DOWN, UP
 
-SOFT_TICKS, SOFT_SCALES = 0.5, 0.1  # the width over which a hit turns into a miss, for learning
+SOFT_TICKS, SOFT_SCALES = 0.2, 0.1  # the width over which a hit turns into a miss, for learning
 DAMPING = 0.03  # of the step, by the features' squared length
-MARGIN_STEP = 0.01
-SAFETY = 0.9  # the margin aims at this share of the misses that the level allows
+MARGIN_STEP = 0.001
 COVERAGE_WEIGHT = 0.002
 FURTHEST = 20.0  # log return
 
@@ -26,14 +25,14 @@ FURTHEST = 20.0  # log return
 def wager_dtype(features: int) -> np.dtype[np.void]:
     """What a forecast was made from. `hole` is the half tick that the next price must skip."""
     scalars = [(name, "f8") for name in ("price", "scale", "tick", "hole")]
-    return np.dtype([*scalars, ("features", "f8", (2, features))])
+    return np.dtype([*scalars, ("features", "f4", (2, features))])
 
 
 def level_dtype(features: int, wagers: int) -> np.dtype[np.void]:
     """One level's weights and record, and the bounds that it gave for each open wager."""
-    scalars = [(name, "f8") for name in ("tail", "margin", "judged", "coverage")]
+    scalars = [(name, "f8") for name in ("level", "tail", "margin", "judged", "coverage")]
     bounds = [(name, "f8", wagers) for name in ("lo", "hi")]
-    return np.dtype([*scalars, *bounds, ("weights", "f8", features)])
+    return np.dtype([*scalars, *bounds, ("weights", "f4", features)])
 
 
 @step
@@ -56,10 +55,11 @@ def learn_bounds(levels: Rows, wager: Row, k: int, price: float, move: float, si
         above = clip(0.5 + (outcome - dot(level.weights, up)) * sharpness, 0.0, 1.0)
         below = clip(0.5 - (outcome + dot(level.weights, down)) * sharpness, 0.0, 1.0)
         pace = 1.0 / math.sqrt(level.tail)
-        nudge(level.weights, up, size * pace * (above - level.tail))
-        nudge(level.weights, down, size * pace * (below - level.tail))
+        rise, fall = size * pace * (above - level.tail), size * pace * (below - level.tail)
+        for f in range(len(up)):
+            level.weights[f] += rise * up[f] + fall * down[f]
         missed = not level.lo[k] <= price <= level.hi[k]
-        surplus = missed - SAFETY * 2.0 * level.tail
+        surplus = missed - (1.0 - level.level)
         level.margin = max(level.margin + MARGIN_STEP * pace * surplus, 0.0)
         level.judged += 1.0
         level.coverage = toward(level.coverage, 1.0 - missed, COVERAGE_WEIGHT, level.judged)

@@ -40,9 +40,10 @@ def carma_dtype(p: int) -> np.dtype[np.void]:
         "gradient",
         ("filter", kalman),
         ("twin", kalman),
-        ("turned", "f8", KNOBS),
-        ("curvature", "f8", KNOBS),
-        *((name, "f8", REGRESSORS) for name in ("effects", "regressors", "centres", "information")),
+        ("turned", "f4", KNOBS),
+        ("curvature", "f4", KNOBS),
+        *((name, "f4", REGRESSORS) for name in ("centres", "information")),
+        *((name, "f8", REGRESSORS) for name in ("effects", "regressors")),
         "usual_duration",
     )
 
@@ -132,11 +133,11 @@ def run_carma(states: Rows, changes: Rows, signals: Rows, model: int) -> None:
             state.regressors[DURATION] = duration if clock == CALENDAR else 0.0
             fixed, kalman = _fixed_effect(state), state.filter
             size = min(abs(event.move), state.cap if state.frozen else SIZE_BOUND * signal.typical)
+            turned, _ = _filter(state.twin, event.gap, size - fixed, move, work)
             innovation, variance = _filter(kalman, event.gap, size - fixed, move, work)
             least = 0.0 if state.frozen else 0.2 * fixed
             if not state.frozen:
                 unit = 1.0 / max(size - innovation, least)
-                turned, _ = _filter(state.twin, event.gap, size - fixed, move, work)
                 slope = (innovation - turned) * unit / (TURN - 1.0)
                 _learn_process(state, within(innovation * unit, SIZE_BOUND), slope)
                 _learn_fixed(state, event, signal, size / fixed - 1.0)
@@ -152,7 +153,8 @@ def run_carma(states: Rows, changes: Rows, signals: Rows, model: int) -> None:
                 state.regressors[SPREAD] = spread
             if volume >= 0:
                 state.regressors[VOLUME] = volume
-            transition(kalman.a, kalman.speed * event.next_gap, move)
+            if clock == CALENDAR:  # on the other clock, every gap is alike
+                transition(kalman.a, kalman.speed * event.next_gap, move)
             ahead = work[order]
             for k in range(order):
                 ahead[k] = kalman.mean[k]

@@ -14,7 +14,7 @@ MOST_PERSISTENT = 0.98
 
 # η − φ − ρ/2 > 0 is stationarity. With p = (φ + ρ/2)/η and s the share of ρ/2 in it, that is p < 1.
 COGARCH = learner_dtype(
-    "level", "eta", "persistence", "leverage", "variance", ("dv", "f8", 4), ("information", "f8", 4)
+    "level", "eta", "persistence", "leverage", "variance", ("dv", "f8", 4), ("information", "f4", 4)
 )  # the level is the stationary mean
 
 

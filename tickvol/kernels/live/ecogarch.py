@@ -20,7 +20,7 @@ from tickvol.kernels.live.signals import CLOCKS
 SLOWEST, FASTEST = 1e-3, 3.0  # a1 > 0 is stationarity
 
 ECOGARCH = learner_dtype(
-    "a1", "theta", "gamma", "level", "abs_mean", "x", ("dx", "f8", 4), ("information", "f8", 4)
+    "a1", "theta", "gamma", "level", "abs_mean", "x", ("dx", "f8", 4), ("information", "f4", 4)
 )  # the level is exp(μ)
 
 

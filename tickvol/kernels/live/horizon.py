@@ -21,15 +21,16 @@ from tickvol.kernels.live.bounds import (
 from tickvol.kernels.live.learning import clip, dot, fading, store, toward, within
 from tickvol.kernels.live.price import move_between
 from tickvol.kernels.live.signals import DOWN, UP
-from tickvol.kernels.live.volatility import usual_rate
+from tickvol.kernels.live.volatility import follow_volatility, usual_rate
 
-OPEN = 4  # forecasts at a time
+OPEN = 3  # forecasts at a time
 RETURNING = 0.8  # the share of the way to the efficient price that the centre goes
 EXCESS_RETURNING = 0.8
 TREND_MEMORY = 0.33  # horizons
 QUICK_ERRORS, SLOW_ERRORS = 0.08, 0.015
 LARGEST_SURPRISE = 30.0
-MIX_STEP, SCALE_STEP, BOUND_STEP = 0.3, 0.05, 0.1
+MIX_STEP, BOUND_STEP = 0.3, 0.1
+SCALE_START, SCALE_MEMORY = 100.0, 2000.0
 STEP_START, STEP_END = 300.0, 5000.0
 
 # Each part of the variance, with where its weight starts.
@@ -49,11 +50,12 @@ PARTS = {
 }
 # As for the next price: a part for any level, and a part per unit of the level's quantile.
 START = {
-    "one": (0.0, 0.9),
+    "one": (0.0, 0.92),
     "usual_error": (0.0, 0.1),
     "centre": (1.0, 0.0),
     "older_extreme": (0.0, 0.0),
     "quote": (0.0, 0.0),
+    "tick": (0.05, 0.0),
 }
 _WINDOW = np.dtype(
     [
@@ -77,7 +79,7 @@ HORIZON = np.dtype(
                 "slow_errors",
             )
         ),
-        ("weights", "f8", len(PARTS)),
+        ("weights", "f4", len(PARTS)),
         ("windows", _WINDOW, OPEN),
     ]
 )
@@ -95,9 +97,10 @@ def _judge(state: Row, levels: Rows, k: int, change: Row) -> None:
     square = min((move - window.centre) ** 2, LARGEST_SURPRISE * variance)
     state.judged += 1.0
     size, surprise = fading(state.judged, STEP_START, STEP_END), square / variance - 1.0
+    scale_gain = 1.0 / min(SCALE_START + state.judged, SCALE_MEMORY)
     for j in range(len(state.weights)):
-        rise = size * surprise * (SCALE_STEP + MIX_STEP * window.shares[j])
-        state.weights[j] = clip(state.weights[j] * (1.0 + rise), 1e-3, 1e2)
+        rise = surprise * (scale_gain + size * MIX_STEP * window.shares[j])
+        state.weights[j] = clip(state.weights[j] * (1.0 + min(rise, 0.2)), 1e-3, 1e2)
     if state.judged == 1.0:
         state.quick_errors = state.slow_errors = variance
     state.quick_errors = toward(state.quick_errors, square, QUICK_ERRORS, OPEN + state.judged)
@@ -140,9 +143,13 @@ def _weigh(state: Row, volatility: Row, change: Row, signal: Row, parts: Floats)
 def _describe(wager: Row, state: Row, signal: Row, centre: float) -> None:
     unit = 1.0 / wager.scale
     usual = min(math.sqrt(state.slow_errors) * unit, 3.0) if state.judged else 1.0
+    tick = min(wager.tick * unit, 2.0)
     for side, sign in ((UP, 1.0), (DOWN, -1.0)):
         extreme, quote = min(signal.older[side] * unit, 4.0), within(signal.quote[side] * unit, 4.0)
-        store(wager.features[side], (1.0, usual, within(sign * centre * unit, 4.0), extreme, quote))
+        store(
+            wager.features[side],
+            (1.0, usual, within(sign * centre * unit, 4.0), extreme, quote, tick),
+        )
 
 
 @kernel
@@ -154,6 +161,8 @@ def forecast_horizons(
     width = 1 + 2 * levels.shape[2]
     for i in range(len(changes)):
         change, signal = changes[i], signals[i]
+        # Here and not in a pass of its own, or the pattern would hold the batch's later trades.
+        follow_volatility(volatilities[change.slot], change, signal)
         centre = RETURNING * signal.offset - EXCESS_RETURNING * signal.excess
         for h in range(states.shape[1]):
             state, own, at = states[change.slot, h], levels[change.slot, h], (h + 1) * width

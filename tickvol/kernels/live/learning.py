@@ -24,10 +24,12 @@ def toward(mean: float, x: float, weight: float, count: float) -> float:
 
 @step
 def dot(weights: Floats, features: Floats) -> float:
-    total = 0.0
-    for j in range(len(weights)):
-        total += weights[j] * features[j]
-    return total
+    """Of an even number of terms, in two sums that the processor can run side by side."""
+    even = odd = 0.0
+    for j in range(0, len(weights), 2):
+        even += float(weights[j]) * features[j]
+        odd += float(weights[j + 1]) * features[j + 1]
+    return even + odd
 
 
 @step

@@ -21,7 +21,7 @@ STEP = 0.35
 STEP_START, STEP_END = 500.0, 20000.0
 TYPICAL_SHARE = 0.3  # of the typical move's square in the scale, which keeps it off zero
 SLOW_WEIGHT = 0.003
-REACH, LONG_REACH = 8.0, 20.0  # bounds on features, in scales
+REACH = 20.0  # the bound on a distance, in scales
 
 # Each feature, with where its weight starts: a part for any level, and a part per unit of the
 # level's quantile.
@@ -45,6 +45,7 @@ START = {
     "side_after_wait": (0.15, 0.0),
     "lone": (0.0, 0.0),
     "side_if_lone": (0.1, 0.0),
+    "way_on": (0.0, 0.0),
 }
 NEXT = np.dtype([("wager", wager_dtype(len(START))), ("slow_scale", "f8"), ("sigma", "f8")])
 NEXT_LEVEL = level_dtype(len(START), 1)
@@ -53,7 +54,7 @@ NEXT_LEVEL = level_dtype(len(START), 1)
 @step
 def _describe(state: Row, change: Row, signal: Row) -> None:
     unit, models = 1.0 / state.wager.scale, signal.by_model
-    mixture = 1.0 / (signal.variance + signal.mean**2)
+    mixture = 1.0 / signal.square
     waited, lone = signal.gap / (signal.gap + signal.next_gap), 1.0 / change.repeats
     for side, sign in ((UP, 1.0), (DOWN, -1.0)):
         along = sign * signal.side
@@ -66,10 +67,10 @@ def _describe(state: Row, change: Row, signal: Row) -> None:
             signal.fresh,
             within(sign * signal.mean * unit, 4.0),
             min(abs(signal.mean) * unit, 4.0),
-            min(signal.recent[side] * unit, LONG_REACH),
-            min(signal.older[side] * unit, LONG_REACH) * 0.5,
+            min(signal.recent[side] * unit, REACH),
+            min(signal.older[side] * unit, REACH) * 0.5,
             clip(signal.quote[side] * unit, 0.0, REACH),
-            clip(-sign * signal.excess * unit, 0.0, LONG_REACH),
+            clip(-sign * signal.excess * unit, 0.0, REACH),
             along,
             2.0 * sign * signal.flow,
             signal.burst,
@@ -77,6 +78,7 @@ def _describe(state: Row, change: Row, signal: Row) -> None:
             along * waited,
             lone,
             along * lone,
+            clip(sign * signal.excess * unit, 0.0, REACH),
         )
         store(state.wager.features[side], features)
 
@@ -94,6 +96,6 @@ def forecast_next(states: Rows, levels: Rows, changes: Rows, signals: Rows, out:
         state.slow_scale = toward(state.slow_scale, scale, SLOW_WEIGHT, signal.count)
         open_wager(state.wager, change, signal, scale, True)
         _describe(state, change, signal)
-        out[i, 0] = state.sigma = math.sqrt(signal.variance + signal.mean**2)
+        out[i, 0] = state.sigma = math.sqrt(signal.square)
         place_bounds(own, state.wager, change, signal, out[i], 1)
         keep_bounds(own, 0, out[i], 1)

@@ -15,16 +15,16 @@ from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.live.learning import dot, fading, nudge, store, toward, within
 from tickvol.kernels.live.signals import DOWN, UP
 
-OUTLIER = 8.0  # typical moves, beyond which a price awaits confirmation
+OUTLIER = 12.0  # typical moves, beyond which a price awaits confirmation
 BELIEVED = 2.0  # typical moves of it that count meanwhile
 LARGEST_INCREMENT = 30.0
 SMALLEST_MOVE = 1e-12
-TYPICAL_WEIGHT = 0.04
+TYPICAL_WEIGHT = 0.025
 NEAR, FAR = 0.5, 0.15  # weights of a new price in the two local means
-RECENT_FADE, OLDER_FADE = 0.7, 0.97
-FLOW_WEIGHT = 0.15
+RECENT_FADE, OLDER_FADE = 0.7, 0.95
+FLOW_WEIGHT = 0.25
 DISCOUNT = 0.95
-MEAN_STEP, OFFSET_STEP = 0.1, 0.1
+MEAN_STEP, OFFSET_STEP = 0.1, 0.05
 STEP_START, STEP_END = 50.0, 5000.0
 FEATURE_BOUND = 4.0
 
@@ -33,9 +33,9 @@ PRICE = np.dtype(
     [
         *((name, "f8") for name in ("typical", "excess", "near", "far", "flow", "side")),
         *((name, "f8", 2) for name in ("recent", "older")),
-        ("features", "f8", FEATURES),  # in typical moves
-        ("mean_weights", "f8", FEATURES),
-        ("offset_weights", "f8", FEATURES),
+        ("features", "f4", FEATURES),  # in typical moves
+        ("mean_weights", "f4", FEATURES),
+        ("offset_weights", "f4", FEATURES),
         ("mean", "f8"),
         ("offset", "f8"),
     ]

@@ -10,7 +10,7 @@ from tickvol.kernels.arrays import Bytes, Floats, Ints, Row, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.outcomes import FIRST_SKIP, Mark, Note, Outcome
 
-REMEMBERED_IDS = 64
+REMEMBERED_IDS = 48
 LONGEST_LATE_RUN = 256  # after so many late trades in a row, it is the clock that is wrong
 FAR_FUTURE_NS = 400 * 86_400 * 10**9
 STRAY_MOVES = 20.0  # a stray print is this many typical moves away,

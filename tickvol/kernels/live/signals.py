@@ -29,6 +29,7 @@ SIGNAL = np.dtype(
         ("mean", "f8"),  # the forecast of the next move
         ("offset", "f8"),  # from the price to the efficient price
         ("increment", "f8"),  # of the efficient price
+        ("lasting", "f8"),  # the share of the models' variance that lasts
         ("recent", "f8", 2),  # how far up, and down, the price has been: in the last few changes,
         ("older", "f8", 2),  # and in the last few dozen
         ("quote", "f8", 2),  # up to the ask and down to the bid, or 0
@@ -37,7 +38,8 @@ SIGNAL = np.dtype(
         # models
         ("variances", "f8", (MODELS, CLOCKS)),  # of the next innovation
         # combination
-        ("by_model", "f8", MODELS),  # mean square of the next move
+        ("square", "f8"),  # the next move's mean square,
+        ("by_model", "f8", MODELS),  # and that by each model alone
         ("variance", "f8"),  # of the next innovation
         # volatility, as the efficient price's variance per second
         ("realised", "f8", SCALES),

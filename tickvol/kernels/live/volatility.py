@@ -9,16 +9,16 @@ import math
 
 import numpy as np
 
-from tickvol.kernels.arrays import Row, Rows
+from tickvol.kernels.arrays import Row
 from tickvol.kernels.cogarch import jump, relax
-from tickvol.kernels.jit import kernel, step
-from tickvol.kernels.live.learning import clip, toward
+from tickvol.kernels.jit import step
+from tickvol.kernels.live.learning import clip
 from tickvol.kernels.live.signals import SCALES
 
-QUICK, MIDDLE, SLOW = 60.0, 600.0, 6000.0  # memories, in seconds
+QUICK, MIDDLE, SLOW = 60.0, 600.0, 10000.0  # memories, in seconds
 SHORTEST_SPAN = 1.0  # seconds that even a symbol's first instant is taken to last
-RATIO_WEIGHT = 0.002
-BINS = 96  # of a day, in UTC
+FEWEST_CHANGES = 30.0
+BINS = 48  # of a day, in UTC
 BIN_NS = 86_400 * 10**9 // BINS
 DAY_WEIGHT = 0.4  # of the newest day in a bin
 FEWEST_SECONDS = 300.0  # that a bin's variance is spread over
@@ -28,8 +28,6 @@ VOLATILITY = np.dtype(
     [
         *((name, "f8", SCALES) for name in ("realised", "modelled", "span")),
         ("usual", "f8"),  # what the pattern expected of the slowest realised sum
-        ("increments", "f8"),  # means per change, whose ratio takes the noise out of the models'
-        ("variances", "f8"),  # variance
         ("rate", "f8"),
         ("bin", "i8"),
         ("bin_sum", "f8"),
@@ -60,33 +58,23 @@ def _learn_pattern(state: Row, clock: int, square: float, gap: float) -> None:
 
 @step
 def follow_volatility(state: Row, change: Row, signal: Row) -> None:
-    square = signal.increment**2
-    state.increments = toward(state.increments, square, RATIO_WEIGHT, signal.count)
-    state.variances = toward(state.variances, signal.variance, RATIO_WEIGHT, signal.count)
-    modelled = signal.variance * state.increments / state.variances
     decay = passed = 0.0
     for k, memory in enumerate((QUICK, MIDDLE, SLOW)):
         decay = math.exp(-signal.gap / memory)
         passed = memory * (1.0 - decay)
         state.realised[k] = jump(relax(state.realised[k], decay, 0.0), signal.increment, 1.0, 0.0)
-        state.modelled[k] = relax(state.modelled[k], decay, 0.0) + modelled
+        state.modelled[k] = relax(state.modelled[k], decay, 0.0) + signal.variance
         state.span[k] = relax(state.span[k], decay, memory)
         per_second = 1.0 / max(state.span[k], SHORTEST_SPAN)
         signal.realised[k] = state.realised[k] * per_second
-        signal.modelled[k] = state.modelled[k] * per_second
+        signal.modelled[k] = state.modelled[k] * per_second * signal.lasting
     slowest = signal.realised[SCALES - 1]
     state.usual = decay * state.usual + passed * usual_rate(state, change.clock, slowest)
-    _learn_pattern(state, change.clock, square + signal.excess**2, signal.gap)
+    _learn_pattern(state, change.clock, signal.increment**2 + signal.excess**2, signal.gap)
     today = state.realised[SCALES - 1] / state.usual if state.usual > 0 else 1.0
     signal.today = clip(today, 0.01, 100.0) ** LEVEL_POWER
     # Where changes are rare, a short memory holds too few of them.
-    quick = QUICK / (QUICK + 30.0 * signal.next_gap)
-    middle = MIDDLE / (MIDDLE + 30.0 * signal.next_gap)
-    rate = 0.5 * (signal.realised[1] + signal.modelled[1]) * middle + slowest * (1.0 - middle)
+    quick = QUICK / (QUICK + FEWEST_CHANGES * signal.next_gap)
+    middle = MIDDLE / (MIDDLE + FEWEST_CHANGES * signal.next_gap)
+    rate = signal.modelled[2] + middle * (signal.modelled[1] - signal.modelled[2])
     signal.rate = state.rate = rate + 0.5 * quick * (signal.modelled[0] - rate)
-
-
-@kernel
-def measure_volatility(states: Rows, changes: Rows, signals: Rows) -> None:
-    for i in range(len(changes)):
-        follow_volatility(states[changes[i].slot], changes[i], signals[i])
