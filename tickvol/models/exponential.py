@@ -95,9 +95,12 @@ class Exponential(Model[Ticks]):
         return Filtered(data.changes.times, np.exp(log_variance), residuals, loglikelihood)
 
     def forecast(self, data: Ticks, horizon: float | None = None) -> Prediction:
-        state = self._path(data).state
+        return Prediction(0.0, self.expected_variance(self._path(data).state, horizon, data.idle))
+
+    def expected_variance(self, state: Floats, horizon: float | None, idle: float = 0.0) -> float:
+        """`forecast`'s variance, from the state just after a jump `idle` seconds ago."""
         times = _grid(40 / self.rate if horizon is None else horizon)
-        excess = self._coast(state, data.idle + times, self._drift)
+        excess = self._coast(state, idle + times, self._drift)
         if horizon is None:  # σ²/rate, averaged over the exponential wait for the next jump
             weights = np.exp(-self.rate * times)
         else:  # E σ² also holds the jumps to come; their cumulant includes their compensator
@@ -105,7 +108,7 @@ class Exponential(Model[Ticks]):
             excess -= self._coast(0 * state, times, self._drift)
             excess += _integral(self._cumulant(self.kernel(times)), times)
         variance = np.exp(self.mu + excess.clip(-REACH, REACH))
-        return Prediction(0.0, float(_integral(weights * variance, times)[-1]))
+        return float(_integral(weights * variance, times)[-1])
 
     def next_jump(self, data: Ticks, gap: float) -> NextJump:
         """What follows if the next price change comes `gap` seconds after the last."""
