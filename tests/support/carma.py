@@ -1,6 +1,7 @@
 """Hard cases for CARMA numerics, and dense linear algebra to check them against."""
 
 import numpy as np
+from scipy.linalg import expm, matrix_balance, solve_continuous_lyapunov
 
 GAPS = [0.0, 1e-9, 1e-3, 0.7, 40.0, 3 * 86_400.0]
 ROOTS = {
@@ -21,3 +22,15 @@ ROOTS = {
 
 def coefficients(case):
     return np.poly(ROOTS[case]).real[1:].copy()
+
+
+def dense_covariance(process, times):
+    """Of Y at these times, from SciPy's exponential and Lyapunov solver alone."""
+    p = len(process.a)
+    matrix = np.eye(p, k=1)
+    matrix[-1] = -np.flip(process.a)
+    matrix, scaling = matrix_balance(matrix, permute=False)  # or stiff roots cost SciPy 9 digits
+    state = solve_continuous_lyapunov(matrix, -np.diag(np.eye(p)[-1]) / scaling[-1, -1] ** 2)
+    b = process.sigma * np.pad([*process.b, 1.0], (0, p - len(process.b) - 1)) @ scaling
+    lags, places = np.unique(np.abs(times[:, None] - times), return_inverse=True)
+    return (b @ expm(matrix * lags[:, None, None]) @ state @ b)[places]

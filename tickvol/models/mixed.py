@@ -138,12 +138,7 @@ def fit_by_filter(regression: Regression, family: Family) -> Optimum:
     starts = sorted(
         family.starts(), key=lambda own: -family.process(own).loglikelihood(gaps, residuals)
     )
-    return best([ascend(slope, np.append(beta, own), bounds) for own in starts[:SEARCHES]])
-
-
-def best(optima: list[Optimum]) -> Optimum:
-    """The highest. A search that converged beats one that stalled just above it."""
-    return max(optima, key=lambda optimum: optimum.loglikelihood + optimum.converged)
+    return ascend(slope, [np.append(beta, own) for own in starts[:SEARCHES]], bounds)
 
 
 def outer_by_blocks(scores: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tickvol.kernels.arrays import Floats
-from tickvol.models.mixed import BLOCKS, SEARCHES, Family, Regression, best, outer_by_blocks
+from tickvol.models.mixed import BLOCKS, SEARCHES, Family, Regression, outer_by_blocks
 from tickvol.models.optimise import Optimum, Slope, ascend, jacobian
 
 _BINS = 80
@@ -50,7 +50,7 @@ def fit_by_variogram(regression: Regression, family: Family) -> Optimum:
         return Slope(value, scores.sum(0), pairs.sum(0) * slopes.T @ slopes / 2, scores.T @ scores)
 
     starts = sorted(family.starts(), key=lambda x: -slope(x).value)
-    optimum = best([ascend(slope, start, family.bounds) for start in starts[:SEARCHES]])
+    optimum = ascend(slope, starts[:SEARCHES], family.bounds)
     influence = np.linalg.pinv(regression.link(regression.start)[1].T) * residuals
     return optimum._replace(
         x=np.append(regression.start, optimum.x),
