@@ -70,17 +70,19 @@ def run_on_axes(
     a1: Floats, theta: Floats, gamma: Floats, mu: Floats, rate: float, x: Floats, walk: Walk
 ) -> None:
     """For returns and shocks that are measured along the axes. Leaves the covariances out."""
-    gaps, returns, shocks, log_variances, _, simulate = walk
+    waits, lags, returns, shocks, log_variances, _, simulate = walk
     abs_rate, scale = math.sqrt(2.0 * rate / math.pi), 1.0 / math.sqrt(rate)
-    for t in range(gaps.size):
+    for t in range(waits.size):
         for k in range(x.size):
-            before = drift(x[k], gaps[t], a1[k], gamma[k], abs_rate)
+            before = drift(x[k], waits[t], a1[k], gamma[k], abs_rate)
             log_variances[t, k] = mu[k] - math.log(rate) + within_reach(before)
             sigma = math.exp(0.5 * log_variances[t, k])
             if simulate:
                 returns[t, k] = shocks[t, k] * sigma
             else:
                 shocks[t, k] = returns[t, k] / sigma
+            if lags[t] > 0.0:
+                before = drift(before, lags[t], a1[k], gamma[k], abs_rate)
             x[k] = jump(before, scale * bounded(shocks[t, k]), theta[k], gamma[k])
 
 
@@ -89,7 +91,7 @@ def run_full(
     a1: Floats, theta: Floats, gamma: Floats, mu: Floats, rate: float, h: Floats, walk: Walk
 ) -> None:
     """θ is a vector; the other parameters and H are symmetric matrices."""
-    gaps, returns, shocks, log_variances, covariances, simulate = walk
+    waits, lags, returns, shocks, log_variances, covariances, simulate = walk
     size, scale = len(mu), 1.0 / math.sqrt(rate)
     axes, level, work = np.eye(size), np.empty((size, size)), np.empty((size, size))
     variances, along, z = np.empty(size), np.empty(size), np.empty(size)
@@ -97,11 +99,11 @@ def run_full(
     # λ·E[Zᵢ²/|Z|] is λ·E|Z| / n, and |Z| follows a chi law.
     chi_ratio = math.exp(math.lgamma(0.5 * size + 0.5) - math.lgamma(0.5 * size))
     abs_rate = math.sqrt(2.0 * rate) * chi_ratio / size
-    for t in range(gaps.size):
+    for t in range(waits.size):
         for i in range(size):
             for j in range(i + 1):
                 pull = abs_rate if i == j else 0.0
-                h[i, j] = h[j, i] = drift(h[i, j], gaps[t], a1[i, j], gamma[i, j], pull)
+                h[i, j] = h[j, i] = drift(h[i, j], waits[t], a1[i, j], gamma[i, j], pull)
                 level[i, j] = level[j, i] = mu[i, j] + within_reach(h[i, j])
         diagonalise(level, axes, work)
         for k in range(size):
@@ -120,6 +122,8 @@ def run_full(
             square += z[i] * z[i]
         weight = 1.0 / math.sqrt(square) if square > 0.0 else 0.0
         for i in range(size):
-            h[i, i] += theta[i] * z[i]
             for j in range(i + 1):
-                h[i, j] = h[j, i] = h[i, j] + gamma[i, j] * weight * z[i] * z[j]
+                pull = abs_rate if i == j else 0.0
+                before = drift(h[i, j], lags[t], a1[i, j], gamma[i, j], pull)
+                h[i, j] = h[j, i] = before + gamma[i, j] * weight * z[i] * z[j]
+            h[i, i] += theta[i] * z[i]

@@ -53,19 +53,24 @@ def forecast(y: Floats, c: Floats, a: Floats, b: Floats, horizon: float, out: Fl
 
 
 @kernel
+def _pass_time(y: Floats, b: Floats, gap: float, move: Floats, work: Floats) -> None:
+    if len(b) == 1:
+        relax(y, b[0], gap, work[0])
+    else:
+        exponential(b, gap, move, work)
+        sandwich(move, y, work)
+
+
+@kernel
 def run(a: Floats, b: Floats, c: Floats, rate: float, y: Floats, walk: Walk) -> None:
     """r = chol(V⁻/λ)·shock. A and B are (n, n), or their diagonals as (1, n)."""
-    gaps, returns, shocks, log_variances, covariances, simulate = walk
+    waits, lags, returns, shocks, log_variances, covariances, simulate = walk
     size = len(c)
     move, root, work = np.empty((size, size)), np.empty((size, size)), np.empty((size, size))
     vector, ones = np.empty(size), np.ones(size)
-    diagonal, a_diagonal, b_diagonal = len(a) == 1, a[0], b[0]
-    for t in range(gaps.size):
-        if diagonal:
-            relax(y, b_diagonal, gaps[t], vector)
-        else:
-            exponential(b, gaps[t], move, work)
-            sandwich(move, y, work)
+    diagonal = len(a) == 1
+    for t in range(waits.size):
+        _pass_time(y, b, waits[t], move, work)
         for i in range(size):
             for j in range(size):
                 root[i, j] = (c[i, j] + y[i, j]) / rate
@@ -81,6 +86,8 @@ def run(a: Floats, b: Floats, c: Floats, rate: float, y: Floats, walk: Walk) -> 
             else:
                 shocks[t, i] = (returns[t, i] - shared) / root[i, i]
             log_variances[t, i] = 2.0 * math.log(root[i, i])
+        if lags[t] > 0.0:
+            _pass_time(y, b, lags[t], move, work)
         for i in range(size):
             vector[i] = returns[t, i] if diagonal else row_times(a, i, returns[t])
-        jump(y, a_diagonal if diagonal else ones, vector)
+        jump(y, a[0] if diagonal else ones, vector)

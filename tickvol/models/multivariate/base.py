@@ -14,9 +14,9 @@ from tickvol.models import quasi
 from tickvol.models.base import Model, Seed
 from tickvol.models.data import Panel, Ticks
 from tickvol.models.levy import CompoundPoisson
-from tickvol.models.multivariate.matrices import FORMS, Form
-from tickvol.models.multivariate.synchronise import Returns, synchronise
-from tickvol.models.results import Filtered
+from tickvol.models.multivariate.matrices import FORMS, Form, symmetrised
+from tickvol.models.multivariate.synchronise import Returns, seconds, synchronise
+from tickvol.models.results import Filtered, Prediction
 
 MOST_IN_FULL = 6  # symbols: the full forms' algebra grows as the sixth power or faster
 
@@ -103,7 +103,11 @@ class Synchronous(Multivariate):
 
 
 class JumpDriven(Synchronous):
-    """A covariance V per second that the returns themselves drive: r is normal (0, V⁻/rate)."""
+    """A covariance V per second that the returns themselves drive: r is normal (0, V⁻/rate).
+
+    With a spacing, a return sums many unseen jumps. Its covariance is then read at the start of
+    its gap, and it acts at the middle, which keeps V's mean right to second order.
+    """
 
     rate: PositiveFloat
     """Joint price changes per second."""
@@ -112,28 +116,50 @@ class JumpDriven(Synchronous):
     def _run(self, walk: Walk) -> Floats:
         """Make the pass from the stationary mean, and give the state after it."""
 
+    @abstractmethod
+    def _expect(self, state: Floats, horizon: float | None) -> Floats:
+        """E ∫V over the horizon; without one, E V⁻/rate at the next jump."""
+
     def simulate(self, n: int, seed: Seed = None) -> Panel:
         rng, driver = np.random.default_rng(seed), CompoundPoisson(self.rate)
         gaps = driver.events(rng, n)[0]
-        walk = new_walk(gaps, driver.jumps.sample(rng, (n, self.size)), simulate=True)
+        walk = simulation(gaps, driver.jumps.sample(rng, (n, self.size)))
         self._run(walk)
         return self._panel(gaps, walk.returns)
 
     def filter(self, data: Panel) -> Filtered:
         times, gaps, returns, _ = self._returns(data)
-        walk = new_walk(gaps, returns)._replace(covariances=self._room(len(gaps)))
+        walk = self._walk(gaps, returns)._replace(covariances=self._room(len(gaps)))
         self._run(walk)
         loglikelihood = quasi.loglikelihood(walk.log_variances, walk.shocks.ravel())
         return Filtered(times, walk.covariances, walk.shocks, loglikelihood)
 
+    def forecast(self, data: Panel, horizon: float | None = None) -> Prediction:
+        if horizon is not None or self.spacing:
+            horizon = 1 / self.rate if horizon is None else seconds(horizon)
+        return Prediction(np.zeros(self.size), symmetrised(self._expect(self._now(data), horizon)))
+
     def _terms(self, gaps: Floats, returns: Floats) -> Floats:
         """Each event's log-likelihood."""
-        self._run(walk := new_walk(gaps, returns))
+        self._run(walk := self._walk(gaps, returns))
         terms = quasi.terms(walk.log_variances.ravel(), walk.shocks.ravel())
         return terms.reshape(returns.shape) @ np.ones(self.size)
 
+    def _now(self, data: Panel) -> Floats:
+        """The state at the last trade: after one more jump, of size 0."""
+        _, gaps, returns, idle = self._returns(data)
+        still = np.zeros(self.size)
+        return self._run(self._walk(np.append(gaps, idle), np.vstack([returns, still])))
 
-def new_walk(gaps: Floats, given: Floats, *, simulate: bool = False) -> Walk:
-    """From returns, or in a simulation from shocks. It keeps no covariances."""
-    returns, shocks = np.array(given, order="C"), np.array(given, order="C")
-    return Walk(gaps, returns, shocks, np.empty(given.shape), np.empty((0, 0, 0)), simulate)
+    def _walk(self, gaps: Floats, returns: Floats) -> Walk:
+        walk = simulation(gaps, returns)._replace(simulate=False)
+        if self.spacing:
+            return walk._replace(waits=np.append(0.0, gaps / 2)[:-1], lags=gaps / 2)
+        return walk
+
+
+def simulation(gaps: Floats, shocks: Floats) -> Walk:
+    """A pass in which every jump is seen. It keeps no covariances."""
+    returns, shocks = np.array(shocks, order="C"), np.array(shocks, order="C")
+    outputs = np.empty(shocks.shape), np.empty((0, 0, 0))
+    return Walk(gaps, np.zeros(len(gaps)), returns, shocks, *outputs, simulate=True)

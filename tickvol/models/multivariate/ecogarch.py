@@ -9,18 +9,16 @@ from pydantic import model_validator
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.multivariate import ecogarch as kernels
 from tickvol.kernels.multivariate.walk import Walk
-from tickvol.models import quasi
 from tickvol.models.base import Order
-from tickvol.models.data import Panel, Ticks
-from tickvol.models.ecogarch import Ecogarch, first_order_optimum
+from tickvol.models.data import Panel
+from tickvol.models.ecogarch import Ecogarch
 from tickvol.models.exponential import RESPONSE_BOUNDS
 from tickvol.models.multivariate import matrices
-from tickvol.models.multivariate.base import JumpDriven, new_walk
+from tickvol.models.multivariate.base import JumpDriven, simulation
 from tickvol.models.multivariate.estimation import Sample, Target, side_by_side
 from tickvol.models.multivariate.matrices import Coefficient, Form, Symmetric
-from tickvol.models.multivariate.synchronise import seconds
 from tickvol.models.optimise import Optimum, maximise
-from tickvol.models.results import Fit, Prediction
+from tickvol.models.results import Fit
 
 _NODES = 24  # of the quadrature over time in the full form's forecast
 _MOST_PATHS, _MOST_EVENTS = 1000, 1_000_000  # that such a forecast simulates
@@ -64,24 +62,6 @@ class MultiEcogarch(JumpDriven):
     def size(self) -> int:
         return len(self.mu)
 
-    def forecast(self, data: Panel, horizon: float | None = None) -> Prediction:
-        """The full form has no formula: it averages simulated paths, with a fixed seed."""
-        _, gaps, returns, idle = self._returns(data)
-        gaps, returns = np.append(gaps, idle), np.vstack([returns, np.zeros(self.size)])
-        horizon = None if horizon is None else seconds(horizon)
-        if self.form == "full":
-            covariance = self._average(self._run(new_walk(gaps, returns)), horizon)
-        else:
-            mu, axes = principal_axes(np.array(self.mu))
-            variances = [
-                Ecogarch(a1=a1, theta=theta, gamma=gamma, mu=level, rate=self.rate)
-                .forecast(Ticks.from_returns(gaps, returns @ axis), horizon)
-                .variance
-                for a1, theta, gamma, level, axis in zip(*self._vectors, mu, axes, strict=True)
-            ]
-            covariance = axes.T * np.array(variances) @ axes
-        return Prediction(np.zeros(self.size), matrices.symmetrised(covariance))
-
     @classmethod
     def fit(
         cls, data: Panel, order: Order = (), *, form: Form = "scalar", spacing: float | None = None
@@ -90,27 +70,27 @@ class MultiEcogarch(JumpDriven):
         sample, size = Sample.of(data, form, spacing), len(data.ticks)
         (_, gaps, returns, _), target = sample.returns, sample.target
         method = "quasi-maximum likelihood with covariance targeting"
+        bounds = [target.decay_bounds, *RESPONSE_BOUNDS]
+
+        def search(own: Target, values: Floats) -> Optimum:
+            starts = [(math.log(speed * target.rate), 0.0, 0.05, 0.0) for speed in (0.01, 0.1)]
+            return maximise(lambda x: cls._at(x, own)._terms(gaps, values), starts, bounds)
+
         if form == "diagonal":
-            variances, axes = principal_axes(target.covariance / target.rate)
             optima = [
-                first_order_optimum(Ticks.from_returns(gaps, returns @ axis)) for axis in axes
+                search(target._replace(covariance=np.array([[variance]])), returns @ axis[:, None])
+                for variance, axis in zip(*principal_axes(target.covariance), strict=True)
             ]
-            for optimum, variance in zip(optima, variances, strict=True):
-                optimum.x[3] -= math.log(variance)
             return sample.fit(side_by_side(optima), cls._at, method)
-
-        def search(build: Any, start: Any, bounds: list[tuple[float, float]]) -> Optimum:
-            return maximise(lambda x: build(x, target)._terms(gaps, returns), start, bounds)
-
-        bounds = [quasi.decay_bounds(target.rate), *RESPONSE_BOUNDS]
-        starts = [(math.log(speed * target.rate), 0.0, 0.05, 0.0) for speed in (0.01, 0.1)]
-        optimum = search(cls._at, starts, bounds)
+        optimum = search(target, returns)
         if form == "scalar":
             return sample.fit(optimum, cls._at, method)
-        entries = math.comb(size + 1, 2)
-        counts = [entries, size, entries, entries]
-        start = np.repeat(optimum.x * [1, 0, 1, 0], counts)
-        optimum = search(cls._full, start, list(np.repeat(bounds, counts, axis=0)))
+        counts = [entries := math.comb(size + 1, 2), size, entries, entries]
+        optimum = maximise(
+            lambda x: cls._full(x, target)._terms(gaps, returns),
+            np.repeat(optimum.x * [1, 0, 1, 0], counts),
+            np.repeat(bounds, counts, axis=0).tolist(),
+        )
         return sample.fit(optimum, cls._full, "quasi-maximum likelihood")
 
     @classmethod
@@ -122,7 +102,7 @@ class MultiEcogarch(JumpDriven):
         log_a1, theta, gamma, _ = rows[np.argsort(-levels)].T if len(rows) > 1 else x
         root, mu = math.sqrt(target.rate), matrices.symmetrised(axes.T * levels @ axes)
         return cls._of(
-            a1=np.exp(log_a1), theta=theta * root, gamma=gamma * root, mu=mu, rate=target.rate
+            a1=np.exp(log_a1), theta=theta * root, gamma=gamma * root, mu=mu, **target.settings
         )
 
     @classmethod
@@ -136,7 +116,7 @@ class MultiEcogarch(JumpDriven):
             theta=theta * root,
             gamma=matrices.symmetric(gamma, size) * root,
             mu=matrices.spectral(np.log, target.covariance) + matrices.symmetric(shift, size),
-            rate=target.rate,
+            **target.settings,
         )
 
     @property
@@ -166,8 +146,20 @@ class MultiEcogarch(JumpDriven):
         )
         return h
 
+    def _expect(self, state: Floats, horizon: float | None) -> Floats:
+        if self.form == "full":
+            return self._average(state, horizon)
+        mu, axes = principal_axes(np.array(self.mu))
+        variances = [
+            Ecogarch(a1=a1, theta=theta, gamma=gamma, mu=level, rate=self.rate).expected_variance(
+                x, horizon
+            )
+            for a1, theta, gamma, level, x in zip(*self._vectors, mu, state[:, None], strict=True)
+        ]
+        return np.asarray(axes.T * np.array(variances) @ axes)
+
     def _average(self, h: Floats, horizon: float | None) -> Floats:
-        """E V/rate at the next jump, or E ∫V over the horizon, in the full form."""
+        """The full form has no formula, so this averages simulated paths, with a fixed seed."""
         if horizon is None:
             waits, weights = np.polynomial.laguerre.laggauss(_NODES)
             return np.tensordot(weights, self._probe(h, waits / self.rate, np.empty(0), 0), 1)
@@ -188,7 +180,7 @@ class MultiEcogarch(JumpDriven):
         order = np.argsort(times, kind="stable")
         shocks = np.random.default_rng(seed).standard_normal((len(times), self.size))
         shocks[order < len(probes)] = 0.0
-        walk = new_walk(np.diff(times[order], prepend=0.0), shocks, simulate=True)
+        walk = simulation(np.diff(times[order], prepend=0.0), shocks)
         self._run_full(h.copy(), walk := walk._replace(covariances=self._room(len(times))))
         return walk.covariances[order < len(probes)]
 

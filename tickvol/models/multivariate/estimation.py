@@ -1,5 +1,6 @@
 """Fits that stay practical for many symbols: small searches, and a targeted covariance."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -8,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from tickvol.errors import ConfigError, InputError
 from tickvol.kernels.arrays import Floats, Ints
+from tickvol.models import quasi
 from tickvol.models.data import Changes, Panel
 from tickvol.models.multivariate.base import Multivariate
 from tickvol.models.multivariate.matrices import FORMS, Form, least_correlation_root, symmetrised
 from tickvol.models.multivariate.synchronise import Returns, choose_spacing, synchronise
 from tickvol.models.optimise import Bounds, Function, Optimum, maximise
-from tickvol.models.quasi import FEWEST_CHANGES, jump_rate
 from tickvol.models.results import Fit
 
 MOST_JOINTLY = 4  # symbols in one likelihood: numerical derivatives cost their sixth power
@@ -27,16 +28,26 @@ class Target(NamedTuple):
 
     covariance: Floats  # per second
     rate: float
+    spacing: float
+
+    @property
+    def settings(self) -> dict[str, float]:
+        return {"rate": self.rate, "spacing": self.spacing}
 
     def of(self, members: Ints) -> "Target":
-        return Target(self.covariance[np.ix_(members, members)], self.rate)
+        return self._replace(covariance=self.covariance[np.ix_(members, members)])
+
+    @property
+    def decay_bounds(self) -> tuple[float, float]:
+        """For the log of a rate of decay. Sampled prices show no memory shorter than a gap."""
+        slowest, fastest = quasi.decay_bounds(self.rate)
+        return slowest, math.log(self.rate) if self.spacing else fastest
 
 
 class Sample(NamedTuple):
     """A panel made ready for a fit."""
 
     panel: Panel
-    spacing: float
     returns: Returns
     target: Target
 
@@ -45,35 +56,35 @@ class Sample(NamedTuple):
         check_form(form, len(panel.ticks))
         spacing = choose_spacing(panel) if spacing is None else spacing
         times, gaps, values, _ = returns = synchronise(panel, spacing)
-        if len(gaps) < (fewest := max(FEWEST_CHANGES, 2 * len(panel.ticks))):
+        if len(gaps) < (fewest := max(quasi.FEWEST_CHANGES, 2 * len(panel.ticks))):
             thinnest = min(panel.ticks, key=lambda symbol: len(panel.ticks[symbol]))
             raise InputError(
                 f"a fit needs {fewest} joint returns or more, and there are {len(gaps)}: give more"
                 f" trades over a shared time, a shorter spacing, or leave out {thinnest!r}"
             )
-        rate = jump_rate(Changes(np.arange(len(gaps)), times, gaps, values))
+        rate = quasi.jump_rate(Changes(np.arange(len(gaps)), times, gaps, values))
         covariance = symmetrised(values.T @ values) / gaps.sum()
         if least_correlation_root(covariance) < 1e-9:
             raise InputError("a symbol never moves, or the others fix its returns: leave it out")
-        return cls(panel, spacing, returns, Target(covariance, rate))
+        return cls(panel, returns, Target(covariance, rate, float(spacing)))
 
     def fit(self, optimum: Optimum, build: Callable[[Floats, Target], M], method: str) -> Fit[M]:
         """The fit of `build(optimum.x, target)`, whose errors include the target's own.
 
         Those come from weighting each batch of the data by 1 + a coordinate of unit variance.
         """
-        count, (_, gaps, values, _) = len(optimum.x), self.returns
+        count, (_, gaps, values, _), spacing = len(optimum.x), self.returns, self.target.spacing
         batches = np.array_split(np.arange(len(gaps)), BATCHES)
         squares = np.array([symmetrised(values[rows].T @ values[rows]) for rows in batches])
         spans, sizes = np.transpose([(gaps[rows].sum(), len(rows)) for rows in batches])
 
         def weighted(x: Floats) -> M:
             weights = x[count:] / (x[count:] @ spans)
-            target = Target(np.tensordot(weights, squares, 1), float(weights @ sizes))
+            target = Target(np.tensordot(weights, squares, 1), float(weights @ sizes), spacing)
             return build(x[:count], target)
 
         both = side_by_side([optimum, Optimum(np.ones(BATCHES), np.eye(BATCHES))])
-        return conclude(both, weighted, self.panel, tuple(self.panel.ticks), self.spacing, method)
+        return conclude(both, weighted, self.panel, tuple(self.panel.ticks), spacing, method)
 
 
 def conclude(
@@ -92,6 +103,8 @@ def conclude(
 
 
 def check_form(form: Form, size: int) -> None:
+    if not size:
+        raise InputError("the panel is empty: give it at least one symbol")
     if form not in FORMS:
         raise ConfigError(f"there is no form {form!r}: choose one of {', '.join(FORMS)}")
     if form == "full" and size > MOST_JOINTLY:

@@ -10,16 +10,15 @@ from tickvol.errors import ConfigError
 from tickvol.kernels.arrays import Floats, Ints
 from tickvol.kernels.multivariate import mucogarch as kernels
 from tickvol.kernels.multivariate.walk import Walk
-from tickvol.models import quasi
 from tickvol.models.base import Order
 from tickvol.models.data import Panel
 from tickvol.models.multivariate import matrices
-from tickvol.models.multivariate.base import MOST_IN_FULL, JumpDriven, new_walk
+from tickvol.models.multivariate.base import MOST_IN_FULL, JumpDriven
 from tickvol.models.multivariate.estimation import Sample, Target, groups, side_by_side
 from tickvol.models.multivariate.matrices import Coefficient, Covariance, Form
 from tickvol.models.multivariate.synchronise import seconds
 from tickvol.models.optimise import Optimum, maximise
-from tickvol.models.results import Fit, Prediction
+from tickvol.models.results import Fit
 
 
 class Mucogarch(JumpDriven):
@@ -83,24 +82,6 @@ class Mucogarch(JumpDriven):
         variance = np.linalg.solve(growth, -jumps @ np.kron(mean, mean)).reshape(n * n, -1)
         return np.reshape(expm(self._generator * seconds(lag, "lag")) @ variance, (n, n, n, n))
 
-    def forecast(self, data: Panel, horizon: float | None = None) -> Prediction:
-        from scipy.linalg import expm, solve_continuous_lyapunov
-
-        _, gaps, returns, idle = self._returns(data)
-        c, b = np.array(self.c), self._matrices[1]
-        y = self._run(new_walk(np.append(gaps, idle), np.vstack([returns, np.zeros(self.size)])))
-        if horizon is None:  # Y/rate, averaged over the exponential wait for the next jump
-            waiting = b - self.rate / 2 * np.eye(self.size)
-            covariance = c / self.rate + solve_continuous_lyapunov(waiting, -y)
-        elif self.form == "full":  # (6.3.15), integrated
-            mean, generator = self.mean_covariance, self._generator
-            change = (expm(generator * seconds(horizon)) - np.eye(c.size)) @ (c + y - mean).ravel()
-            covariance = mean * horizon + np.linalg.solve(generator, change).reshape(c.shape)
-        else:
-            covariance = np.empty_like(c)
-            kernels.forecast(y, c, *self._diagonals, seconds(horizon), covariance)
-        return Prediction(np.zeros(self.size), matrices.symmetrised(covariance))
-
     @classmethod
     def fit(
         cls, data: Panel, order: Order = (), *, form: Form = "scalar", spacing: float | None = None
@@ -133,7 +114,7 @@ class Mucogarch(JumpDriven):
             return np.asarray(np.sum(each, axis=0))
 
         starts = [(math.log(speed * rate), 0.7) for speed in (0.01, 0.1)]
-        return maximise(terms, starts, [quasi.decay_bounds(rate), (1e-6, 1 - 1e-4)])
+        return maximise(terms, starts, [sample.target.decay_bounds, (1e-6, 1 - 1e-4)])
 
     @classmethod
     def _at(cls, x: Floats, target: Target) -> Self:
@@ -141,7 +122,7 @@ class Mucogarch(JumpDriven):
         log_eta, persistence = x.reshape(-1, 2).T
         a, b = np.sqrt(persistence * np.exp(log_eta)), -np.exp(log_eta) / 2
         c = matrices.made_definite(target.covariance * _floor_share(a, b))
-        return cls._of(a=a.squeeze(), b=b.squeeze(), c=c, rate=target.rate)
+        return cls._of(a=a.squeeze(), b=b.squeeze(), c=c, **target.settings)
 
     @classmethod
     def _full(cls, x: Floats, target: Target) -> Self:
@@ -156,7 +137,7 @@ class Mucogarch(JumpDriven):
         b = (0.1 * target.rate * matrices.skew(turn, size) - a @ a.T / 2) @ np.linalg.inv(y)
         c = matrices.symmetrised(target.covariance - root @ y @ root.T)
         inverse = np.linalg.inv(root)
-        return cls._of(a=root @ a @ inverse, b=root @ b @ inverse, c=c, rate=target.rate)
+        return cls._of(a=root @ a @ inverse, b=root @ b @ inverse, c=c, **target.settings)
 
     @property
     def _coefficients(self) -> tuple[Any, ...]:
@@ -182,6 +163,20 @@ class Mucogarch(JumpDriven):
         y: Floats = self.mean_covariance - c
         kernels.run(a, b, c, self.rate, y, walk)
         return y
+
+    def _expect(self, state: Floats, horizon: float | None) -> Floats:
+        from scipy.linalg import expm, solve_continuous_lyapunov
+
+        c = np.array(self.c)
+        if horizon is None:  # Y/rate, averaged over the exponential wait
+            waiting = self._matrices[1] - self.rate / 2 * np.eye(self.size)
+            return np.asarray(c / self.rate + solve_continuous_lyapunov(waiting, -state))
+        if self.form == "full":  # (6.3.15), integrated
+            mean, generator = self.mean_covariance, self._generator
+            change = (expm(generator * horizon) - np.eye(c.size)) @ (c + state - mean).ravel()
+            return np.asarray(mean * horizon + np.linalg.solve(generator, change).reshape(c.shape))
+        kernels.forecast(state, c, *self._diagonals, horizon, covariance := np.empty(c.shape))
+        return covariance
 
 
 def _floor_share(a: Floats, b: Floats) -> Floats:

@@ -295,11 +295,18 @@ def _likelihood(returns: Returns) -> Criterion:
 
 
 def _moments(returns: Returns) -> Criterion:
-    """Least squares on the autocovariances of vech rrᵀ (5.5.1), as one term for each batch."""
-    _, gaps, values, _ = returns
+    """Least squares on the autocovariances of vech rrᵀ (5.5.1), as one term for each batch.
+
+    The formulas are for a regular grid, so gaps far from the usual one are left out.
+    """
+    even = np.abs(np.log2(returns.gaps / np.median(returns.gaps))) <= 1
+    gaps, values = returns.gaps[even], returns.values[even]
     step, size = float(gaps.mean()), values.shape[1]
-    if gaps.std() > 0.5 * step:
-        raise InputError("the moment estimator needs even gaps: set a spacing, or method=kalman")
+    if len(gaps) < max(2 * BATCHES, 0.6 * len(even)):
+        raise InputError(
+            "the moment estimator needs 80 or more evenly spaced returns:"
+            " set a spacing, or method=kalman"
+        )
     lags = np.unique(np.geomspace(1, max(2, len(gaps) // BATCHES), 16).astype(int))
     batches = np.array_split(np.arange(lags[-1], len(gaps)), BATCHES)
     means = gaps @ values**2 / (gaps @ gaps)
@@ -308,7 +315,7 @@ def _moments(returns: Returns) -> Criterion:
     def products(series: Floats, pairing: str) -> Floats:
         scaled = (series - series.mean(axis=0)) / series.std(axis=0)
         sums = [[np.einsum(pairing, scaled[t], scaled[t - h]) for h in lags] for t in batches]
-        return np.array(sums) / len(batches[0])
+        return np.divide(sums, len(batches[0]))
 
     own = products(squares, "ti,ti->i")
     if size <= MOST_JOINTLY:

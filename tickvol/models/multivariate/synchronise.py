@@ -105,8 +105,6 @@ def _without_strays(ticks: Ticks) -> Floats:
 
 
 def _share_times(panel: Panel) -> bool:
-    if not panel.ticks:
-        raise InputError("the panel is empty: give it at least one symbol")
     first, *others = panel.ticks.values()
     return all(np.array_equal(first.times, other.times) for other in others)
 
