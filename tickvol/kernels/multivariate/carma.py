@@ -9,8 +9,8 @@ import numpy as np
 from tickvol.kernels.arrays import Floats, Ints
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.kalman import update
-from tickvol.kernels.multivariate.matrices import row_times
-from tickvol.kernels.transition import exponential, transition
+from tickvol.kernels.multivariate.matrices import exponential, row_times
+from tickvol.kernels.transition import transition
 
 
 @kernel

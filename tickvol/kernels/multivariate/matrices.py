@@ -4,15 +4,27 @@ import math
 
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.jit import step
-from tickvol.kernels.transition import multiply
 
+_TAYLOR_TERMS = 12  # enough for double precision while ‖AΔ‖ is under 1/4
 _SWEEPS = 30  # Jacobi's method needs under ten from any start
+
+
+@step
+def multiply(left: Floats, right: Floats, out: Floats) -> None:
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = 0.0
+        for k in range(right.shape[0]):
+            factor = left[i, k]
+            if factor != 0.0:  # companion and block matrices are mostly zeros
+                for j in range(out.shape[1]):
+                    out[i, j] += factor * right[k, j]
 
 
 @step
 def sandwich(outer: Floats, inner: Floats, work: Floats) -> None:
     """inner ← outer · inner · outerᵀ, which stays exactly symmetric."""
-    multiply(outer, inner, work, len(inner))
+    multiply(outer, inner, work)
     for i in range(len(inner)):
         for j in range(i + 1):
             total = 0.0
@@ -27,6 +39,32 @@ def row_times(matrix: Floats, row: int, vector: Floats) -> float:
     for j in range(vector.size):
         total += matrix[row, j] * vector[j]
     return total
+
+
+@step
+def exponential(a: Floats, gap: float, out: Floats, work: Floats) -> None:
+    """out ← e^(AΔ) for any A, by scaling and squaring of e^(AΔ) − I."""
+    size, norm = len(a), 0.0
+    for i in range(size):
+        total = 0.0
+        for j in range(size):
+            total += abs(a[i, j])
+            out[i, j] = 0.0
+        norm = max(norm, total)
+    squarings = max(0, math.frexp(4.0 * norm * gap)[1])
+    short = math.ldexp(gap, -squarings)
+    for k in range(_TAYLOR_TERMS, 0, -1):
+        multiply(a, out, work)
+        for i in range(size):
+            for j in range(size):
+                out[i, j] = (a[i, j] + work[i, j]) * (short / k)
+    for _ in range(squarings):
+        multiply(out, out, work)
+        for i in range(size):
+            for j in range(size):
+                out[i, j] = 2.0 * out[i, j] + work[i, j]
+    for i in range(size):
+        out[i, i] += 1.0
 
 
 @step

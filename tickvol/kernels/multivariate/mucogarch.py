@@ -12,9 +12,8 @@ import numpy as np
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.cogarch import integrated
 from tickvol.kernels.jit import kernel, step
-from tickvol.kernels.multivariate.matrices import cholesky, row_times, sandwich
+from tickvol.kernels.multivariate.matrices import cholesky, exponential, row_times, sandwich
 from tickvol.kernels.multivariate.walk import Walk
-from tickvol.kernels.transition import exponential
 
 
 @step
