@@ -23,8 +23,8 @@ groups:
           summary: "{{ $labels.instance }} has not been ready for 5 minutes."
 
       - alert: TickvolStalled
-        expr: |
-          sum by (job, instance) (tickvol_lag_messages) > 0
+        expr: | # a lag of 1 may be a transactional producer's commit marker
+          sum by (job, instance) (tickvol_lag_messages > 1)
           and on (job, instance) increase(tickvol_commits_total[1m]) == 0
         for: 1m
         labels: {severity: critical}

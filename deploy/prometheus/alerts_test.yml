@@ -44,7 +44,7 @@ tests:
     input_series:
       - {series: 'tickvol_lag_messages{instance="stuck",partition="0"}', values: 50x40}
       - {series: 'tickvol_commits_total{instance="stuck"}', values: 7x40}
-      - {series: 'tickvol_lag_messages{instance="idle",partition="0"}', values: 0x40}
+      - {series: 'tickvol_lag_messages{instance="idle",partition="0"}', values: 1x40}
       - {series: 'tickvol_commits_total{instance="idle"}', values: 7x40}
       - {series: 'tickvol_lag_messages{instance="losing",partition="0"}', values: 200000+99x40}
       - {series: 'tickvol_commits_total{instance="losing"}', values: 0+9x40}

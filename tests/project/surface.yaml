@@ -1,0 +1,115 @@
+forecast record: [symbol, ts_ns, price, seq, status, next_sigma, next_lo_95, next_hi_95,
+  next_lo_99, next_hi_99, h60_sigma, h60_lo_95, h60_hi_95, h60_lo_99, h60_hi_99, ecogarch_sigma,
+  cogarch_sigma, carma_sigma, vol_annual]
+metrics: [tickvol_skips_total]
+tickvol backtest: [--report, --scores, --levels, --horizons, --ecogarch, --carma,
+  --learn, --no-learn, --year-seconds, --absolute, --skip-zero-size, --no-skip-zero-size,
+  --max-lateness, --max-symbols, --params, --time-unit, --timezone, --date, --date-order,
+  --repeated-hour, --max-message-bytes, --max-depth, --max-symbol-length, --preset,
+  --trades-field, --symbol, --symbol-field, --time-field, --date-field, --price-field,
+  --size-field, --bid-field, --ask-field, --id-field, --condition-field, --correction-field,
+  --price-scale, --exclude-conditions, --regular-corrections, --keep-if, --skip-if,
+  --encoding, --delimiter, --decimal, --sheet, --row-order, --config]
+tickvol basket: [--weights, --name, --output, -o, --report, --baskets, --basket-interval,
+  --basket-wait, --basket-stale-after, --basket-model, --levels, --horizons, --ecogarch,
+  --carma, --learn, --no-learn, --year-seconds, --absolute, --skip-zero-size, --no-skip-zero-size,
+  --max-lateness, --max-symbols, --time-unit, --timezone, --date, --date-order, --repeated-hour,
+  --max-message-bytes, --max-depth, --max-symbol-length, --preset, --trades-field,
+  --symbol, --symbol-field, --time-field, --date-field, --price-field, --size-field,
+  --bid-field, --ask-field, --id-field, --condition-field, --correction-field, --price-scale,
+  --exclude-conditions, --regular-corrections, --keep-if, --skip-if, --encoding, --delimiter,
+  --decimal, --sheet, --row-order, --config]
+tickvol demo: [--seconds, --rate, --http-host, --http-port, --levels, --horizons,
+  --ecogarch, --carma, --learn, --no-learn, --year-seconds, --absolute, --skip-zero-size,
+  --no-skip-zero-size, --max-lateness, --max-symbols, --params, --baskets, --basket-interval,
+  --basket-wait, --basket-stale-after, --basket-model, --time-unit, --timezone, --date,
+  --date-order, --repeated-hour, --max-message-bytes, --max-depth, --max-symbol-length,
+  --preset, --trades-field, --symbol, --symbol-field, --time-field, --date-field,
+  --price-field, --size-field, --bid-field, --ask-field, --id-field, --condition-field,
+  --correction-field, --price-scale, --exclude-conditions, --regular-corrections,
+  --keep-if, --skip-if, --encoding, --delimiter, --decimal, --sheet, --row-order,
+  --config]
+tickvol filter: [--output, -o, --output-format, --rejects, --levels, --horizons, --ecogarch,
+  --carma, --learn, --no-learn, --year-seconds, --absolute, --skip-zero-size, --no-skip-zero-size,
+  --max-lateness, --max-symbols, --params, --time-unit, --timezone, --date, --date-order,
+  --repeated-hour, --max-message-bytes, --max-depth, --max-symbol-length, --preset,
+  --trades-field, --symbol, --symbol-field, --time-field, --date-field, --price-field,
+  --size-field, --bid-field, --ask-field, --id-field, --condition-field, --correction-field,
+  --price-scale, --exclude-conditions, --regular-corrections, --keep-if, --skip-if,
+  --encoding, --delimiter, --decimal, --sheet, --row-order, --config]
+tickvol fit: [--model, --output, -o, --option, --value-field, --absolute, --skip-zero-size,
+  --no-skip-zero-size, --max-lateness, --time-unit, --timezone, --date, --date-order,
+  --repeated-hour, --max-message-bytes, --max-depth, --max-symbol-length, --preset,
+  --trades-field, --symbol, --symbol-field, --time-field, --date-field, --price-field,
+  --size-field, --bid-field, --ask-field, --id-field, --condition-field, --correction-field,
+  --price-scale, --exclude-conditions, --regular-corrections, --keep-if, --skip-if,
+  --encoding, --delimiter, --decimal, --sheet, --row-order, --config]
+tickvol replay: [--input, --speed, --brokers, --kafka, -X, --kafka-files, --connect-timeout,
+  --partitions, --time-unit, --timezone, --date, --date-order, --repeated-hour, --max-message-bytes,
+  --max-depth, --max-symbol-length, --preset, --trades-field, --symbol, --symbol-field,
+  --time-field, --date-field, --price-field, --size-field, --bid-field, --ask-field,
+  --id-field, --condition-field, --correction-field, --price-scale, --exclude-conditions,
+  --regular-corrections, --keep-if, --skip-if, --encoding, --delimiter, --decimal,
+  --sheet, --row-order, --config]
+tickvol schema: [--format, --levels, --horizons, --ecogarch, --carma, --learn, --no-learn,
+  --year-seconds, --absolute, --skip-zero-size, --no-skip-zero-size, --max-lateness,
+  --max-symbols, --config]
+tickvol serve: [--brokers, --kafka, -X, --kafka-files, --connect-timeout, --partitions,
+  --group, --input, --output, --dead-letters, --basket-output, --commit-interval,
+  --snapshot-interval, --accept-loss, --no-accept-loss, --http-host, --http-port,
+  --max-metric-symbols, --metric-symbols, --log-level, --log-format, --levels, --horizons,
+  --ecogarch, --carma, --learn, --no-learn, --year-seconds, --absolute, --skip-zero-size,
+  --no-skip-zero-size, --max-lateness, --max-symbols, --params, --time-unit, --timezone,
+  --date, --date-order, --repeated-hour, --max-message-bytes, --max-depth, --max-symbol-length,
+  --preset, --trades-field, --symbol, --symbol-field, --time-field, --date-field,
+  --price-field, --size-field, --bid-field, --ask-field, --id-field, --condition-field,
+  --correction-field, --price-scale, --exclude-conditions, --regular-corrections,
+  --keep-if, --skip-if, --topic-mappings, --trade-format, --forecast-format, --schema-registry,
+  --schema-registry-settings, --baskets, --basket-interval, --basket-wait, --basket-stale-after,
+  --basket-model, --config]
+tickvol simulate: [--model, --output, -o, --output-format, --count, --seed, --params,
+  --config]
+tickvol.BasketConfig: [baskets, basket_interval, basket_wait, basket_stale_after,
+  basket_model]
+tickvol.BasketEngine: [name, config, engine]
+tickvol.BasketEngine.process: [trades]
+tickvol.BasketEngine.replay: [batches]
+tickvol.ConfigError: []
+tickvol.Engine: [config, params]
+tickvol.Engine.drop: [symbols]
+tickvol.Engine.dump: [symbols]
+tickvol.Engine.load: [symbol, blob]
+tickvol.Engine.process: [trades]
+tickvol.Engine.symbols: []
+tickvol.Engine.warm_up: []
+tickvol.EngineConfig: [levels, horizons, ecogarch, carma, learn, year_seconds, absolute,
+  skip_zero_size, max_lateness, max_symbols]
+tickvol.Forecasts: []
+tickvol.Forecasts.columns: []
+tickvol.InputError: []
+tickvol.StateError: []
+tickvol.TickvolError: []
+tickvol.Trades: []
+tickvol.Trades.of: [symbol, ts_ns, price, size, bid, ask, trade_id, mark]
+tickvol.models.Car: [a, sigma, mean]
+tickvol.models.Carma: [a, b, sigma, noise, mu, spread, duration, volume, rate, cap]
+tickvol.models.Cogarch: [beta, eta, phi, rho, rate]
+tickvol.models.CompoundPoisson: []
+tickvol.models.Ctar: [a_low, a_high, c_low, c_high, sigma, threshold]
+tickvol.models.Ecogarch: [theta, gamma, mu, rate, jumps, shape, a1, compensator]
+tickvol.models.EcogarchPq: [theta, gamma, mu, rate, jumps, shape, a, b]
+tickvol.models.Fiecogarch: [theta, gamma, mu, rate, jumps, shape, a, b, d]
+tickvol.models.Mucogarch: [symbols, spacing, rate, a, b, c]
+tickvol.models.MultiCarma: [symbols, spacing, a, b, covariance, mean, noise]
+tickvol.models.MultiEcogarch: [symbols, spacing, rate, a1, theta, gamma, mu]
+tickvol.models.Nig: []
+tickvol.models.NonnegativeCarma: [sigma, mu, driver, a, b]
+tickvol.models.NonnegativeOu: [sigma, mu, driver, a]
+tickvol.models.Panel: []
+tickvol.models.PsdOu: [symbols, spacing, a, covariance, rate, weights]
+tickvol.models.Series: []
+tickvol.models.StudentT: []
+tickvol.models.Ticks: []
+tickvol.models.VarianceGamma: []
+tickvol.models.load_parameters: [path]
+tickvol.read_trades: [paths, mapping, config]
