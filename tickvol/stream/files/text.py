@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from tickvol.errors import InputError
 from tickvol.stream.files.sources import Source
 
-BLOCK = 1 << 20  # characters read at a time: some twenty thousand trades
+BLOCK = 1 << 19  # characters read at a time: some ten thousand trades
 PATIENCE = 32  # how many times a message's limit is read in search of a line's end
 
 _MARKS = {  # UTF-32's mark begins with UTF-16's

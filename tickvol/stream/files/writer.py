@@ -36,7 +36,7 @@ _FORMATS: dict[str, OutputFormat] = {
     ".parquet": "parquet",
 }
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # what a spreadsheet would run
-_ROW_GROUP = 1 << 15
+_ROW_GROUP = 1 << 14
 
 
 class Output:
