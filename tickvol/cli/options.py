@@ -86,12 +86,7 @@ def models_of(name: str) -> dict[str, type[BaseModel]]:
 
 @functools.cache
 def settings_of(name: str) -> dict[str, Setting]:
-    try:
-        models = models_of(name).values()
-    except ModuleNotFoundError as error:
-        if error.name != f"tickvol.cli.{name}":
-            raise
-        return {}
+    models = models_of(name).values()
     return {setting.key: setting for model in models for setting in Setting.all_of(model)}
 
 
