@@ -44,6 +44,10 @@ class Line:
         return max(0, len(digits.partition(".")[2].rstrip("0")) - int(exponent))
 
     @property
+    def ready(self) -> bool:
+        return bool(self.record["status"] == "ok")
+
+    @property
     def price(self) -> float:
         return float(self.record["price"])
 
@@ -106,8 +110,8 @@ class Board:
             moved.add(line)
         for line in moved:
             line.history.append(line.volatility)
-        if records:
-            latest = datetime.fromtimestamp(max(r["ts_ns"] for r in records) // 10**9, UTC)
+        if times := [line.record["ts_ns"] for line in moved if line.kind == "symbol"]:
+            latest = datetime.fromtimestamp(max(times) // 10**9, UTC)
             self._clock = f"market time {latest:%Y-%m-%d %H:%M:%S} UTC, "
 
     def plain(self) -> list[str]:
@@ -151,15 +155,14 @@ class Board:
             table.add_column(self._title(target), justify="right", no_wrap=True)
             table.add_column("covered", justify="right", no_wrap=True, style="green")
         for line in lines:
-            ready = line.record["status"] == "ok"
             spark = sparkline(list(line.history)[-length:], options.ascii_only).ljust(length)
             cells = [printable(line.name), *line.figures(), spark]
             for target in targets:
-                covered = self._covered(line, target) if ready else "warming"
+                covered = self._covered(line, target) if line.ready else "warming"
                 interval = line.interval(target, self._level)
                 cells += [interval, covered if interval else ""]
             style = "magenta" if line.kind == "basket" else ""
-            table.add_row(*map(Text, cells), style=style if ready else f"{style} dim")
+            table.add_row(*map(Text, cells), style=style if line.ready else f"{style} dim")
         return table
 
     def _line(self, record: dict[str, Any]) -> Line:
@@ -177,7 +180,7 @@ class Board:
 
     def _covered(self, line: Line, target: str) -> str:
         share = self.coverage.get((line.kind, line.name, target, self._level), math.nan)
-        return "-" if math.isnan(share) else f"{share:.1%}"
+        return f"{share:.1%}" if line.ready and not math.isnan(share) else "-"
 
 
 def sparkline(values: list[float], ascii_only: bool = False) -> str:

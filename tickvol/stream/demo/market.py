@@ -17,10 +17,10 @@ class Listing(NamedTuple):
 
 
 LISTINGS = {
-    "SIM-BANK": Listing(48.0, 2, 0.0005, 0.85, 180),
-    "SIM-TECH": Listing(212.0, 2, 0.0006, 0.8, 300),
-    "SIM-OIL": Listing(76.0, 2, 0.00045, 0.5, 140),
-    "SIM-GOLD": Listing(2350.0, 1, 0.0002, -0.3, 120),
+    "SIM-BANK": Listing(348.0, 2, 0.0005, 0.85, 180),
+    "SIM-TECH": Listing(612.0, 2, 0.0006, 0.8, 300),
+    "SIM-OIL": Listing(76.0, 3, 0.00045, 0.5, 140),
+    "SIM-GOLD": Listing(2350.0, 2, 0.0002, -0.3, 120),
     "SIM-COIN": Listing(0.0412, 6, 0.001, 0.4, 260),
 }
 BASKETS = {"SIM-BASKET": {"SIM-BANK": 0.4, "SIM-TECH": 0.4, "SIM-OIL": 0.2}}

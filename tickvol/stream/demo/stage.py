@@ -10,10 +10,10 @@ from contextlib import ExitStack, closing
 from typing import Any, Self
 
 import msgspec
-from confluent_kafka import OFFSET_BEGINNING, Producer
+from confluent_kafka import OFFSET_BEGINNING, Producer, TopicPartition
 
 from tickvol.engine.trades import Trades
-from tickvol.stream.kafka.cluster import Cluster, Place
+from tickvol.stream.kafka.cluster import Cluster
 from tickvol.stream.kafka.replay import replay
 from tickvol.stream.kafka.service import Service
 from tickvol.stream.kafka.topics import Topics
@@ -47,12 +47,12 @@ class Stage:
         with ExitStack() as stack:
             self._reader = stack.enter_context(closing(cluster.consumer("demo", "earliest")))
             topics = Topics(cluster)
-            sizes = {
-                t: topics.ensure(t, config.partitions)
-                for t in (config.output, config.basket_output)
-            }
-            places = [Place(topic, number) for topic in sizes for number in range(sizes[topic])]
-            self._reader.assign([place.at(OFFSET_BEGINNING) for place in places])
+            starts = [
+                TopicPartition(topic, partition, OFFSET_BEGINNING)
+                for topic in (config.output, config.basket_output)
+                for partition in range(topics.ensure(topic, config.partitions))
+            ]
+            self._reader.assign(starts)
             threads = stack.enter_context(ThreadPoolExecutor())
             stack.callback(self.service.stop)
             stack.callback(self._stopping.set)
@@ -78,8 +78,7 @@ class Stage:
     @property
     def finished(self) -> bool:
         """The feed has ended, and all that followed from it has been read."""
-        counts = self.counts()
-        served = self._feeding.done() and counts["messages"] >= self.sent
+        served = self._feeding.done() and self.counts()["messages"] >= self.sent
         return served and self.read >= self.counts()["forecasts"]
 
     def counts(self) -> dict[str, float]:
