@@ -17,6 +17,7 @@ WEIGHTS = {
     "leave": 3,
     "freeze": 4,
     "restart_broker": 1,
+    "freeze_broker": 1,
 }
 
 

@@ -71,9 +71,8 @@ class Chaos(contextlib.ExitStack):
     def __init__(self, brokers, trades, seed, *, rate=1000, broker=None, sabotage="", **settings):
         super().__init__()
         self.deployment = Deployment(brokers, 4, snapshot_interval=0.7, **settings)
-        self.session = self.shortest_session()
         self.deployment.settings["kafka"] = {
-            "session.timeout.ms": self.session,
+            "session.timeout.ms": self.shortest_session(),
             "heartbeat.interval.ms": 200,
             "transaction.timeout.ms": 5000,
         }
@@ -106,7 +105,7 @@ class Chaos(contextlib.ExitStack):
             live = (metric(i.url, "tickvol_partitions", phase="live") for i in self.instances)
             return ready and min(live := list(live)) > 0 and sum(live) == partitions
 
-        wait_until(whole, pause=0.1)
+        wait_until(whole, timeout=280, pause=0.2)
         time.sleep(self.random.uniform(0, 0.5))
 
     def victim(self):
@@ -151,6 +150,13 @@ class Chaos(contextlib.ExitStack):
     def restart_broker(self):
         self.broker.stop(self.random.choice([signal.SIGKILL, signal.SIGTERM]))
         self.broker.start()
+        self.settle()
+
+    def freeze_broker(self, seconds=None):
+        """Requests time out and are then served all the same, and leaders get new epochs."""
+        self.broker.send(signal.SIGSTOP)
+        time.sleep(seconds or self.random.uniform(2, 12))
+        self.broker.send(signal.SIGCONT)
         self.settle()
 
     def differences(self):

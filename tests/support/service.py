@@ -27,6 +27,7 @@ from tickvol.engine.trades import Trades
 from tickvol.stream.kafka.config import ServiceConfig
 from tickvol.stream.kafka.service import Service
 from tickvol.stream.kafka.topics import owned_name
+from tickvol.stream.wire.codec import warm_up
 from tickvol.stream.wire.encode import Encoder, encode_trades
 
 ROOT = Path(__file__).parents[2]
@@ -153,6 +154,7 @@ class Deployment:
             wait_until(self.caught_up)
 
     def spawn(self, module="tests.support.faulty", sabotage="", **settings):
+        warm_up(EngineConfig())  # compile once, here, and not in each process against the clock
         return Instance(module, sabotage, self.settings | settings)
 
 

@@ -54,6 +54,7 @@ def test_a_backlog_gives_the_file_run_and_gauges(brokers, trades):
 
 @pytest.mark.realdata
 def test_two_instances_and_kill_lose_and_repeat_nothing(brokers, trades):
+    file_run(trades[:10])  # the instances find the kernels compiled
     with Chaos(brokers, trades, seed=6, rate=500, baskets=BASKETS) as chaos:
         chaos.begin(instances=2)
         chaos.kill()

@@ -20,7 +20,8 @@ def trades(real_data):
 
 @pytest.fixture(scope="module")
 def broker():
-    with private_broker(IMPATIENT) as broker:
+    quick_to_fence = {"broker.session.timeout.ms": 4000, "broker.heartbeat.interval.ms": 500}
+    with private_broker(IMPATIENT | quick_to_fence) as broker:
         yield broker
 
 
@@ -68,7 +69,7 @@ def test_the_check_fails_without_a_safeguard(brokers, trades, sabotage):
         assert ("extra" if sabotage == "no-transactions" else "missing") in chaos.differences()
 
 
-def test_a_broker_restart_shows_as_unready_but_alive(broker, trades):
+def test_a_broker_restarts_and_freezes_and_the_service_is_unready_but_alive(broker, trades):
     with Chaos(broker.address, trades, seed=5) as chaos:
         chaos.begin()
         (instance,) = chaos.instances
@@ -78,6 +79,8 @@ def test_a_broker_restart_shows_as_unready_but_alive(broker, trades):
         assert metric(instance.url, "tickvol_ready") == 0
         broker.start()
         chaos.settle()
+        chaos.freeze_broker(6)
+        chaos.fail()
         assert not chaos.differences()
 
 

@@ -184,6 +184,9 @@ class Cluster:
         asked = {TopicPartition(*place): spec for place in places}
         if not asked:
             return {}
+        # The client would go on asking under a leader's old epoch, and be refused for ever.
+        for topic in {partition.topic for partition in asked}:
+            self.admin.list_topics(topic, timeout=timeout)
         answers = self.admin.list_offsets(
             asked, isolation_level=IsolationLevel.READ_UNCOMMITTED, request_timeout=timeout
         )

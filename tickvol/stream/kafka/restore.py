@@ -22,6 +22,7 @@ from tickvol.stream.kafka.transaction import claim_producer
 
 log = logging.getLogger("tickvol")
 
+_BACKOFF = 0.5  # seconds after a failure, before the loop hears of it and tries again
 _FROM_THE_END = ("latest", "largest", "end")
 
 
@@ -35,6 +36,13 @@ class Restore:
         self.cancelled = threading.Event()
 
     def run(self, places: list[Place]) -> dict[Place, Stored]:
+        try:
+            return self._attempt(places)
+        except KafkaException:
+            self.cancelled.wait(_BACKOFF)
+            raise
+
+    def _attempt(self, places: list[Place]) -> dict[Place, Stored]:
         # 1. End any transaction that an earlier owner left open, and shut that owner out.
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(self._fence, places))
