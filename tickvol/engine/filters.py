@@ -77,7 +77,7 @@ def _write_general_ecogarch(row: Row, model: Exponential) -> None:
 
 def _write_cogarch(row: Row, model: Cogarch) -> None:
     rate, response = model.rate or 1.0, model.phi + model.rho / 2
-    row["level"] = row["variance"] = model.mean_variance / rate
+    row["floor"], row["variance"] = model.beta / model.eta / rate, model.mean_variance / rate
     row["eta"], row["persistence"] = model.eta / rate, max(response / model.eta, 1e-12)
     row["leverage"] = model.rho / 2 / response if response else 0.0
     row["mean_gap"], row["information"] = 1 / rate, 1.0

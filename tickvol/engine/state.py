@@ -135,10 +135,9 @@ class Layout:
         for clock in range(CLOCKS):
             if given is not None and clock == CALENDAR:
                 each.write(copies[clock], given)
-                copies[clock]["count"] = GIVEN_COUNT
+                copies[clock]["count"], copies[clock]["given"] = GIVEN_COUNT, True
             else:
                 each.write(copies[clock], each.start)
-                copies[clock]["level"] = 0.0  # the first move sets it
         origin = f"{each.name} {frozen} {given and sorted(given.model_dump(exclude_defaults=True).items())}"
         row["origins"][m] = zlib.crc32(origin.encode())
 

@@ -12,7 +12,14 @@ import numpy as np
 from tickvol.kernels.arrays import Floats, Row, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.kalman import observe, predict, update
-from tickvol.kernels.live.learner import Event, learner_dtype, next_event, plausible, scoring
+from tickvol.kernels.live.learner import (
+    Event,
+    is_starting,
+    learner_dtype,
+    next_event,
+    plausible,
+    scoring,
+)
 from tickvol.kernels.live.learning import clip, toward, within
 from tickvol.kernels.live.signals import CALENDAR, CLOCKS
 from tickvol.kernels.transition import propagate, transition
@@ -21,8 +28,8 @@ SPEED, STRENGTH, BALANCE, SLOW_ROOT = range(4)
 KNOBS = 4
 TURN = 1.01
 FURTHEST_TURN = 50.0
-BLOCK = 64  # events
-BLOCKS_START, BLOCKS_MEMORY = 10.0, 60.0
+BLOCK = 256  # events
+BLOCKS_START, BLOCKS_MEMORY = 5.0, 25.0
 SIZE_BOUND = 8.0  # forecasts of |r| that one |r| counts for
 SPREAD, VOLUME, DURATION = range(3)
 REGRESSORS = 3
@@ -128,7 +135,7 @@ def run_carma(states: Rows, changes: Rows, signals: Rows, model: int) -> None:
         for clock in range(CLOCKS):
             state = states[change.slot, clock]
             event = next_event(state, clock, change, signal)
-            if state.level == 0.0:
+            if is_starting(state, signal):
                 state.level = signal.typical
             state.regressors[DURATION] = duration if clock == CALENDAR else 0.0
             fixed, kalman = _fixed_effect(state), state.filter
@@ -136,9 +143,9 @@ def run_carma(states: Rows, changes: Rows, signals: Rows, model: int) -> None:
             turned, _ = _filter(state.twin, event.gap, size - fixed, move, work)
             innovation, variance = _filter(kalman, event.gap, size - fixed, move, work)
             least = 0.0 if state.frozen else 0.2 * fixed
-            if not state.frozen:
+            if event.shape_gain > 0:
                 unit = 1.0 / max(size - innovation, least)
-                slope = (innovation - turned) * unit / (TURN - 1.0)
+                slope = within((innovation - turned) * unit / (TURN - 1.0), SIZE_BOUND)
                 _learn_process(state, within(innovation * unit, SIZE_BOUND), slope)
                 _learn_fixed(state, event, signal, size / fixed - 1.0)
                 square = min(size * unit, SIZE_BOUND) ** 2

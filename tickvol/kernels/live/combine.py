@@ -13,7 +13,6 @@ SHARE = 0.0005  # of the weight is spread evenly at each change, so that no mode
 LARGEST_SURPRISE = 16.0
 SCALE_WEIGHT = 0.001
 LARGEST_SHORTFALL = 100.0
-EXCESS_SHARE = 0.5  # the chance that an outlier is taken back
 
 COMBINE = np.dtype(
     [
@@ -36,7 +35,7 @@ def combine(states: Rows, changes: Rows, signals: Rows) -> None:
         if state.square > 0 and not signal.paused:
             shortfall = min(signal.move**2 / state.square, LARGEST_SHORTFALL)
             state.scale = clip(state.scale * (1.0 + SCALE_WEIGHT * (shortfall - 1.0)), 0.5, 3.0)
-        known = signal.mean**2 + EXCESS_SHARE * signal.excess**2
+        known = signal.mean**2
         surprise, total = min(square, LARGEST_SURPRISE) - 1.0, 0.0
         for m in range(MODELS):
             for c in range(CLOCKS):
@@ -56,4 +55,5 @@ def combine(states: Rows, changes: Rows, signals: Rows) -> None:
             for c in range(CLOCKS):
                 forecasts[m, c] = plausible(signal.variances[m, c], signal) / variance
         state.variance, signal.variance = variance, variance
-        signal.square = state.square = scale * variance + known
+        signal.square = scale * variance + known
+        state.square = signal.square if signal.excess == 0 and signal.count > 1 else 0.0

@@ -13,7 +13,14 @@ from tickvol.kernels.ecogarch import (
     within_reach,
 )
 from tickvol.kernels.jit import kernel, step
-from tickvol.kernels.live.learner import Event, learner_dtype, next_event, plausible, scoring
+from tickvol.kernels.live.learner import (
+    Event,
+    is_starting,
+    learner_dtype,
+    next_event,
+    plausible,
+    scoring,
+)
 from tickvol.kernels.live.learning import clip, store, within
 from tickvol.kernels.live.signals import CLOCKS
 
@@ -34,7 +41,7 @@ def _advance(state: Row, event: Event, signal: Row) -> float:
     x = relax(state.x, decay, span, gamma, abs_mean)
     z = within(event.move / math.sqrt(state.level * math.exp(within_reach(x))), event.bound)
     state.x = jump(x, z, theta, gamma)
-    if not state.frozen:
+    if event.shape_gain > 0:
         surprise, gain, known = z * z - 1.0, event.shape_gain, state.information
         state.a1 = clip(a1 * (1 + scoring(known, 0, a1 * dx.a1, surprise, gain)), SLOWEST, FASTEST)
         state.theta = within(theta + scoring(known, 1, dx.theta, surprise, gain), 0.5)
@@ -57,7 +64,7 @@ def run_ecogarch(states: Rows, changes: Rows, signals: Rows, model: int) -> None
     for i in range(len(changes)):
         for clock in range(CLOCKS):
             state, signal = states[changes[i].slot, clock], signals[i]
-            if state.level == 0.0:
+            if is_starting(state, signal):
                 state.level = signal.typical**2
             event = next_event(state, clock, changes[i], signal)
             signal.variances[model, clock] = _advance(state, event, signal)

@@ -12,9 +12,19 @@ from tickvol.kernels.arrays import Floats, Row, Rows
 from tickvol.kernels.ecogarch import within_reach
 from tickvol.kernels.ecogarch_pq import System, excess, jump_state, relax_state
 from tickvol.kernels.jit import kernel, step
-from tickvol.kernels.live.learner import Event, learner_dtype, next_event, plausible, scoring
+from tickvol.kernels.live.learner import (
+    Event,
+    is_starting,
+    learner_dtype,
+    next_event,
+    plausible,
+    scoring,
+)
 from tickvol.kernels.live.learning import clip, within
 from tickvol.kernels.live.signals import CLOCKS
+
+# Gauss–Laguerre quadrature over the exponential wait: the distance to each node, and its weight.
+_WAITS = ((0.4157745568, 0.7110930099), (1.8785058035, 0.2785177336), (3.9956647226, 0.0103892565))
 
 
 def general_ecogarch_dtype(size: int) -> np.dtype[np.void]:
@@ -43,7 +53,7 @@ def _advance(state: Row, event: Event, signal: Row, work: Floats, ahead: Floats)
     z = within(event.move / math.sqrt(variance), event.bound)
     jump_state(system, state.by_sign, z, 1.0, 0.0)
     jump_state(system, state.by_size, z, 0.0, 1.0)
-    if not state.frozen:
+    if event.shape_gain > 0:
         surprise, gain, known = z * z - 1.0, event.shape_gain, state.information
         state.theta = within(state.theta + scoring(known, 0, sign, surprise, gain), 0.5)
         state.gamma = clip(state.gamma + scoring(known, 1, size, surprise, gain), 0.01, 1.0)
@@ -51,7 +61,12 @@ def _advance(state: Row, event: Event, signal: Row, work: Floats, ahead: Floats)
         state.level = plausible(state.level * (1.0 + rise), signal)
     for k in range(len(state.weights)):
         ahead[0, k], ahead[1, k] = state.by_sign[k], state.by_size[k]
-    return _coast(state, system, ahead[0], ahead[1], event.next_gap, work)[2]
+    expected = 0.0
+    for further, weight in _WAITS:
+        expected += (
+            weight * _coast(state, system, ahead[0], ahead[1], further * event.next_gap, work)[2]
+        )
+    return expected
 
 
 @kernel
@@ -61,7 +76,7 @@ def run_general_ecogarch(states: Rows, changes: Rows, signals: Rows, model: int)
     for i in range(len(changes)):
         for clock in range(CLOCKS):
             state, signal = states[changes[i].slot, clock], signals[i]
-            if state.level == 0.0:
+            if is_starting(state, signal):
                 state.level = signal.typical**2
             event = next_event(state, clock, changes[i], signal)
             signal.variances[model, clock] = _advance(state, event, signal, work, ahead)

@@ -34,7 +34,11 @@ def _remainder(price: float, tick: Row) -> float:
 
 @step
 def _lies_on(price: float, tick: Row) -> bool:
-    return bool(tick.units > 0 and _remainder(price, tick) < 1e-5)
+    return bool(
+        tick.units > 0
+        and price != 0
+        and _remainder(price, tick) < 1e-5 < abs(price) * tick.per / tick.units
+    )
 
 
 @step

@@ -23,6 +23,7 @@ from tickvol.kernels.live.price import move_between
 from tickvol.kernels.live.signals import DOWN, UP
 from tickvol.kernels.live.volatility import follow_volatility, usual_rate
 
+FEWEST_CHANGES = 10  # before a forecast is worth learning from
 OPEN = 3  # forecasts at a time
 RETURNING = 0.8  # the share of the way to the efficient price that the centre goes
 EXCESS_RETURNING = 0.8
@@ -39,13 +40,13 @@ PARTS = {
     "modelled_quick": 0.1,
     "realised_middle": 0.1,
     "modelled_slow": 0.1,
-    "time_of_day": 0.15,
+    "time_of_day": 0.2,
     "trend": 0.4,
     "mean_trend": 0.15,
-    "quick_errors": 0.1,
+    "quick_errors": 0.25,
     "slow_errors": 0.1,
-    "one_move": 0.25,
-    "excess": 0.5,
+    "one_move": 0.4,
+    "excess": 0.3,
     "fresh": 0.3,
 }
 # As for the next price: a part for any level, and a part per unit of the level's quantile.
@@ -119,6 +120,8 @@ def _weigh(state: Row, volatility: Row, change: Row, signal: Row, parts: Floats)
     state.mean_trend = forget * (state.mean_trend + state.trend**2 * (1.0 - decay * decay))
     state.trend_span = forget * (state.trend_span + signal.gap)
     state.trend = decay * state.trend + signal.increment
+    if signal.count == 1:
+        state.trend = state.mean_trend = state.trend_span = 0.0
     middle = seconds * signal.realised[1]
     usual = usual_rate(volatility, change.clock + state.nanoseconds // 2, 0.0) * signal.today
     values = (
@@ -173,7 +176,7 @@ def forecast_horizons(
             variance = _weigh(state, volatilities[change.slot], change, signal, parts)
             k, now = state.opened % OPEN, change.clock // (state.nanoseconds // (OPEN - 1))
             window = state.windows[k]
-            opening = now != state.slice
+            opening = now != state.slice and signal.count > FEWEST_CHANGES
             wager = window.wager if opening else spare.wager
             open_wager(wager, change, signal, math.sqrt(variance), False)
             _describe(wager, state, signal, centre)

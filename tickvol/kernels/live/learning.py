@@ -17,9 +17,14 @@ def within(x: float, bound: float) -> float:
 
 
 @step
+def blend(mean: float, x: float, weight: float) -> float:
+    return (1.0 - weight) * mean + weight * x  # in this form, no rounding turns it negative
+
+
+@step
 def toward(mean: float, x: float, weight: float, count: float) -> float:
     """An exponentially weighted mean, which is the plain mean while `count` is small."""
-    return mean + max(weight, 1.0 / count) * (x - mean)
+    return blend(mean, x, max(weight, 1.0 / count))
 
 
 @step
@@ -27,8 +32,8 @@ def dot(weights: Floats, features: Floats) -> float:
     """Of an even number of terms, in two sums that the processor can run side by side."""
     even = odd = 0.0
     for j in range(0, len(weights), 2):
-        even += float(weights[j]) * features[j]
-        odd += float(weights[j + 1]) * features[j + 1]
+        even += weights[j] * features[j]
+        odd += weights[j + 1] * features[j + 1]
     return even + odd
 
 

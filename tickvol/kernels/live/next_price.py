@@ -20,13 +20,14 @@ from tickvol.kernels.live.signals import DOWN, UP
 STEP = 0.35
 STEP_START, STEP_END = 500.0, 20000.0
 TYPICAL_SHARE = 0.3  # of the typical move's square in the scale, which keeps it off zero
+EXCESS_SHARE = 0.5  # the chance that an outlier is taken back
 SLOW_WEIGHT = 0.003
 REACH = 20.0  # the bound on a distance, in scales
 
 # Each feature, with where its weight starts: a part for any level, and a part per unit of the
 # level's quantile.
 START = {
-    "one": (0.0, 0.7),
+    "one": (0.0, 0.65),
     "ecogarch": (0.0, 0.0),
     "cogarch": (0.0, 0.0),
     "carma": (0.0, 0.0),
@@ -96,6 +97,6 @@ def forecast_next(states: Rows, levels: Rows, changes: Rows, signals: Rows, out:
         state.slow_scale = toward(state.slow_scale, scale, SLOW_WEIGHT, signal.count)
         open_wager(state.wager, change, signal, scale, True)
         _describe(state, change, signal)
-        out[i, 0] = state.sigma = math.sqrt(signal.square)
+        out[i, 0] = state.sigma = math.sqrt(signal.square + EXCESS_SHARE * signal.excess**2)
         place_bounds(own, state.wager, change, signal, out[i], 1)
         keep_bounds(own, 0, out[i], 1)

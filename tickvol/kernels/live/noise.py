@@ -12,6 +12,7 @@ import numpy as np
 
 from tickvol.kernels.arrays import Rows
 from tickvol.kernels.jit import kernel
+from tickvol.kernels.live.learning import blend
 from tickvol.kernels.live.price import SMALLEST_MOVE
 
 SPAN = 3.0  # changes, if all variance is lasting
@@ -38,6 +39,8 @@ def remove_noise(states: Rows, changes: Rows, signals: Rows) -> None:
     for i in range(len(changes)):
         state, signal = states[changes[i].slot], signals[i]
         increment, square = signal.increment, signal.increment**2 + SMALLEST_MOVE**2
+        if signal.count == 1:
+            state.first = state.second = state.filtered = 0.0
         noisiness = state.moves / state.lasting if state.lasting > 0 else 1.0
         span = min(SPAN * math.sqrt(max(noisiness, 1.0)), LONGEST_SPAN, SPAN + 0.1 * signal.count)
         gain, keep = 1.0 / span, 1.0 - 1.0 / span
@@ -51,13 +54,11 @@ def remove_noise(states: Rows, changes: Rows, signals: Rows) -> None:
         leak = 0.5 * gain * gain / keep
         lasting = (state.second**2 / per_step - leak * square) / (1.0 - leak)
         weight = max(EARLY_FORGETTING / (signal.count + EARLY_FORGETTING - 1.0), gain / MEMORY)
-        state.moves += weight * (signal.typical**2 - state.moves)
-        state.modelled += weight * (signal.variance - state.modelled)
-        state.raw += weight * (square - state.raw)
-        state.lasting = max(state.lasting + weight * (lasting - state.lasting), 1e-4 * state.raw)
-        lasting = (
-            state.lasting + (state.raw - state.lasting) * (DOUBT / (DOUBT + signal.count)) ** 2
-        )
+        state.moves = blend(state.moves, signal.typical**2, weight)
+        state.modelled = blend(state.modelled, signal.variance, weight)
+        state.raw = blend(state.raw, square, weight)
+        state.lasting = max(blend(state.lasting, lasting, weight), 1e-4 * state.raw)
+        lasting = blend(state.lasting, state.raw, (DOUBT / (DOUBT + signal.count)) ** 2)
 
         share = min(lasting / state.raw, 1.0)
         state.filtered += increment

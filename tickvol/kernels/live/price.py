@@ -17,6 +17,7 @@ from tickvol.kernels.live.signals import DOWN, UP
 
 OUTLIER = 12.0  # typical moves, beyond which a price awaits confirmation
 BELIEVED = 2.0  # typical moves of it that count meanwhile
+REBASING = 6.0  # and of a move across a pause, or to a new level, such as a split's
 LARGEST_INCREMENT = 30.0
 SMALLEST_MOVE = 1e-12
 TYPICAL_WEIGHT = 0.025
@@ -38,6 +39,8 @@ PRICE = np.dtype(
         ("offset_weights", "f4", FEATURES),
         ("mean", "f8"),
         ("offset", "f8"),
+        ("starts", "f8"),
+        ("reciprocals", "f8"),
     ]
 )
 
@@ -45,6 +48,17 @@ PRICE = np.dtype(
 @step
 def move_between(start: float, end: float, absolute: int) -> float:
     return end - start if absolute else math.log(end / start)
+
+
+@step
+def _start(state: Row, size: float) -> None:
+    """The first moves' harmonic mean, which a stray print among them barely lifts."""
+    state.starts += 1.0
+    state.reciprocals += 1.0 / size
+    state.typical = state.starts / state.reciprocals
+    state.near = state.far = state.mean = state.offset = 0.0
+    store(state.recent, (0.0, 0.0))
+    store(state.older, (0.0, 0.0))
 
 
 @step
@@ -64,7 +78,7 @@ def _surroundings(state: Row, change: Row, signal: Row, rebased: bool) -> None:
     per = 1.0 if change.absolute else 1.0 / change.price
     for side, sign, quote in ((UP, 1.0, change.ask), (DOWN, -1.0, change.bid)):
         toward_side = within(
-            sign * signal.move, (OUTLIER if rebased else LARGEST_INCREMENT) * state.typical
+            sign * signal.move, (REBASING if rebased else LARGEST_INCREMENT) * state.typical
         )
         signal.recent[side] = state.recent[side] = RECENT_FADE * max(
             state.recent[side] - toward_side, 0.0
@@ -106,14 +120,18 @@ def follow_price(states: Rows, changes: Rows, signals: Rows) -> None:
         state = states[change.slot]
         signal.move = move_between(change.previous, change.price, change.absolute)
         if signal.count == 1:
-            state.typical = max(abs(signal.move), SMALLEST_MOVE)
-        typical = state.typical
-        believed = _believe(state, signal.move, change.jump or signal.paused or signal.count < 8)
+            _start(state, max(abs(signal.move), SMALLEST_MOVE))
+        typical, rebased = state.typical, change.jump or signal.paused
+        believed = _believe(state, signal.move, rebased or signal.count < 8)
+        if rebased or signal.count == 1:
+            believed = within(believed, REBASING * typical)
         move = within(believed, OUTLIER * typical)
-        state.typical = max(toward(typical, abs(move), TYPICAL_WEIGHT, signal.count), SMALLEST_MOVE)
+        state.typical = max(
+            toward(typical, abs(move), TYPICAL_WEIGHT, signal.count + 2.0), SMALLEST_MOVE
+        )
         for j in range(FEATURES):
             before[j] = state.features[j]
-        _surroundings(state, change, signal, change.jump or signal.paused)
+        _surroundings(state, change, signal, rebased)
         _describe(state, signal, move)
 
         offset = state.typical * dot(state.offset_weights, state.features)

@@ -14,7 +14,7 @@ REMEMBERED_IDS = 48
 LONGEST_LATE_RUN = 256  # after so many late trades in a row, it is the clock that is wrong
 FAR_FUTURE_NS = 400 * 86_400 * 10**9
 STRAY_MOVES = 20.0  # a stray print is this many typical moves away,
-STRAY_RETURN = 0.005  # and at least this far as a fraction of the price
+STRAY_RETURN = 0.002  # and at least this far as a fraction of the price
 FEWEST_MOVES = 8  # before which no move is typical
 LARGEST_PRICE = 1e30  # with its inverse, keeps every product of prices and variances finite
 _END_OF_TIME = 2**62 - 1  # differences of times within ± this cannot overflow
@@ -36,6 +36,8 @@ SCREEN = np.dtype(
         ("typical_move", "f8"),
         ("typical_gap", "f8"),
         ("held", "f8"),  # the move of a stray print that the next trade may confirm, else 0
+        ("jumped_from", "f8"),  # a prompt return to this price needs no confirmation
+        ("jumped_at", "i8"),
         ("ids_seen", "i8"),
         ("ids", "u8", REMEMBERED_IDS),
     ]
@@ -125,9 +127,13 @@ def _is_stray(state: Row, price: float) -> bool:
     usual = state.typical_move * math.sqrt(1.0 + gap / (state.typical_gap + 1e-3))
     limit = max(STRAY_MOVES * usual, 0.0 if state.absolute else STRAY_RETURN)
     if state.moves >= FEWEST_MOVES and abs(move) > limit:
-        if move * state.held <= 0:
+        going_back = abs(price - state.jumped_from) < 0.25 * abs(price - state.price)
+        if move * state.held <= 0 and not (
+            going_back and state.moves < state.jumped_at + FEWEST_MOVES
+        ):
             state.held = move
             return True
+        state.held, state.jumped_from, state.jumped_at = move, state.price, state.moves
     else:
         state.held = 0.0
     if state.moves > 0:

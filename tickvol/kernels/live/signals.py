@@ -11,7 +11,7 @@ UP, DOWN = 0, 1
 SIGNAL = np.dtype(
     [
         # pace
-        ("count", "f8"),  # the symbol's price changes so far, this one included
+        ("count", "f8"),  # price changes in memory, this one included: 1 means start afresh
         ("gap", "f8"),  # since the previous change, with a pause cut short
         ("next_gap", "f8"),  # the forecast of the next one
         ("burst", "f8"),  # 1 for a change at the same instant as the last, near 0 after a wait

@@ -12,7 +12,7 @@ import numpy as np
 from tickvol.kernels.arrays import Row
 from tickvol.kernels.cogarch import jump, relax
 from tickvol.kernels.jit import step
-from tickvol.kernels.live.learning import clip
+from tickvol.kernels.live.learning import blend, clip
 from tickvol.kernels.live.signals import SCALES
 
 QUICK, MIDDLE, SLOW = 60.0, 600.0, 10000.0  # memories, in seconds
@@ -40,8 +40,8 @@ VOLATILITY = np.dtype(
 @step
 def usual_rate(state: Row, clock: int, otherwise: float) -> float:
     """The variance per second of earlier days at this time."""
-    usual = float(state.pattern[clock // BIN_NS % BINS])
-    return usual * usual if usual > 0 else otherwise
+    usual = np.float64(state.pattern[clock // BIN_NS % BINS])
+    return float(usual * usual) if usual > 0 else otherwise
 
 
 @step
@@ -50,7 +50,7 @@ def _learn_pattern(state: Row, clock: int, square: float, gap: float) -> None:
         if state.bin_sum > 0:
             rate = state.bin_sum / max(state.bin_span, FEWEST_SECONDS)
             usual = usual_rate(state, state.bin * BIN_NS, rate)
-            state.pattern[state.bin % BINS] = math.sqrt(usual + DAY_WEIGHT * (rate - usual))
+            state.pattern[state.bin % BINS] = math.sqrt(blend(usual, rate, DAY_WEIGHT))
         state.bin, state.bin_sum, state.bin_span = clock // BIN_NS, 0.0, 0.0
     state.bin_sum += square
     state.bin_span += gap
@@ -62,19 +62,21 @@ def follow_volatility(state: Row, change: Row, signal: Row) -> None:
     for k, memory in enumerate((QUICK, MIDDLE, SLOW)):
         decay = math.exp(-signal.gap / memory)
         passed = memory * (1.0 - decay)
+        decay *= signal.count > 1
         state.realised[k] = jump(relax(state.realised[k], decay, 0.0), signal.increment, 1.0, 0.0)
         state.modelled[k] = relax(state.modelled[k], decay, 0.0) + signal.variance
-        state.span[k] = relax(state.span[k], decay, memory)
+        state.span[k] = relax(state.span[k], decay, 0.0) + passed
         per_second = 1.0 / max(state.span[k], SHORTEST_SPAN)
         signal.realised[k] = state.realised[k] * per_second
         signal.modelled[k] = state.modelled[k] * per_second * signal.lasting
     slowest = signal.realised[SCALES - 1]
     state.usual = decay * state.usual + passed * usual_rate(state, change.clock, slowest)
-    _learn_pattern(state, change.clock, signal.increment**2 + signal.excess**2, signal.gap)
+    if signal.count > 1:
+        _learn_pattern(state, change.clock, signal.increment**2 + signal.excess**2, signal.gap)
     today = state.realised[SCALES - 1] / state.usual if state.usual > 0 else 1.0
     signal.today = clip(today, 0.01, 100.0) ** LEVEL_POWER
     # Where changes are rare, a short memory holds too few of them.
     quick = QUICK / (QUICK + FEWEST_CHANGES * signal.next_gap)
     middle = MIDDLE / (MIDDLE + FEWEST_CHANGES * signal.next_gap)
-    rate = signal.modelled[2] + middle * (signal.modelled[1] - signal.modelled[2])
-    signal.rate = state.rate = rate + 0.5 * quick * (signal.modelled[0] - rate)
+    rate = blend(signal.modelled[2], signal.modelled[1], middle)
+    signal.rate = state.rate = blend(rate, signal.modelled[0], 0.5 * quick)

@@ -1,0 +1,86 @@
+"""Each dirty-trade rule."""
+
+import numpy as np
+import pytest
+
+from tests.support.markets import SECOND, START
+from tickvol.engine.config import EngineConfig
+from tickvol.engine.engine import Engine
+from tickvol.engine.trades import Trades
+from tickvol.kernels.outcomes import Mark, Note, Outcome
+
+DAY = 86_400
+
+
+def run(seconds, price=None, symbol="A", config=None, **columns):
+    price = 100 + np.arange(len(seconds)) % 7 / 100 if price is None else price
+    times = START + np.rint(np.multiply(seconds, SECOND)).astype(np.int64)
+    return Engine(config).process(Trades.of(symbol, times, price, **columns))
+
+
+def stopped(result):
+    rows = np.flatnonzero(result.outcome > Outcome.UNCHANGED)
+    return {int(row): Outcome(result.outcome[row]).name for row in rows}
+
+
+def test_a_bad_price_takes_no_seq_and_a_skipped_trade_does():
+    price = [1, 0, -1, np.nan, np.inf, 1e31, 2, 3, 4, 4, 5]
+    marks = [0] * 6 + [Mark.CORRECTED, Mark.EXCLUDED, 0, 0, 0]
+    result = run(range(11), price, mark=marks)
+    bad = dict.fromkeys(range(1, 6), "BAD_PRICE")
+    assert stopped(result) == bad | {6: "CORRECTED", 7: "EXCLUDED_CONDITION"}
+    assert result.seq.tolist() == [3, 5]
+
+
+def test_a_repeated_id_is_skipped_within_its_symbol():
+    result = run(range(6), symbol=list("AAABAA"), trade_id=[7, 8, 7, 7, 0, 0])
+    assert stopped(result) == {2: "DUPLICATE"}
+
+
+def test_a_late_trade_is_skipped_and_a_slightly_early_one_kept():
+    result = run([0, 10, 20, 30, 29.5, 5, 40])
+    assert stopped(result) == {5: "LATE"}
+    assert np.flatnonzero(result.notes == Note.OUT_OF_ORDER).tolist() == [4]
+    assert stopped(run([0, 10, 20, 30, 5], config=EngineConfig(max_lateness=60))) == {}
+
+
+def test_a_replay_of_old_trades_is_skipped():
+    assert stopped(run([*range(300), *range(100, 298), 300])) == dict.fromkeys(
+        range(300, 498), "LATE"
+    )
+
+
+@pytest.mark.parametrize("ahead", [60, DAY, 300 * DAY])
+@pytest.mark.parametrize("at", [0, 5])
+def test_one_wrong_stamp_costs_no_later_trade(ahead, at):
+    assert stopped(run(np.arange(10) + ahead * (np.arange(10) == at))) == {}
+
+
+def test_a_stamp_years_ahead_is_skipped_unless_the_next_trade_agrees():
+    assert stopped(run([0, 1, 9000 * DAY, 2, 3])) == {2: "FUTURE"}
+    assert stopped(run([0, 1, 9000 * DAY, 9000 * DAY + 1, 9000 * DAY + 2])) == {2: "FUTURE"}
+
+
+@pytest.mark.parametrize(("wrong", "most_lost"), [([DAY] * 3, 2), (DAY + 5 * np.arange(50), 255)])
+def test_a_run_of_wrong_stamps_cannot_freeze_a_symbol(wrong, most_lost):
+    assert 0 < len(stopped(run([0, 1, *wrong, *range(2, 1000)]))) <= most_lost
+
+
+def test_size_zero_and_crossed_quotes_are_noted_and_kept():
+    odd = {"size": [1, 0, 1], "bid": [99, 99, 101], "ask": [101, 101, 99]}
+    result = run(range(3), **odd)
+    assert result.notes.tolist() == [0, Note.ZERO_SIZE, Note.CROSSED_QUOTES]
+    unquoted = run(range(3), **odd | {"bid": [99, 99, np.nan]})
+    assert result.values.tolist() == unquoted.values.tolist()
+    strict = EngineConfig(skip_zero_size=True)
+    assert stopped(run(range(3), config=strict, **odd)) == {1: "ZERO_SIZE"}
+
+
+def test_a_jump_and_its_prompt_return_need_one_confirmation_in_all():
+    calm = [100.0, 100.01] * 20
+    assert stopped(run(range(84), [*calm, 110, 110, 110.01, 100, *calm])) == {40: "STRAY_PRINT"}
+
+
+def test_symbols_past_the_limit_are_rejected_in_order_of_arrival():
+    result = run(range(5), symbol=list("BACBC"), config=EngineConfig(max_symbols=2))
+    assert stopped(result) == {2: "TOO_MANY_SYMBOLS", 4: "TOO_MANY_SYMBOLS"}
