@@ -15,7 +15,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY tickvol tickvol
 # hadolint ignore=DL3013
 RUN python3 -m venv /opt/tickvol \
-    && /opt/tickvol/bin/pip install --no-cache-dir -c constraints.txt '.[avro,plots]'
+    && /opt/tickvol/bin/pip install --no-cache-dir -c constraints.txt '.[avro]'
 # Running the commands compiles their kernels into the cache.
 WORKDIR /warm-up
 RUN tickvol demo --seconds 1 \
