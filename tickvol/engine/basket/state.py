@@ -104,7 +104,7 @@ class Memory:
         new.backlog.refill([waiting.get(s, np.empty(0, WAITING)) for s in new.shape.symbols])
 
     def _pass_calibration(self, new: "Memory") -> None:
-        learnt = ["scored", "scale", "recent", "sizes"]
+        learnt = ["scale", "recent", "recent_count", "sizes"]
         for old in self.state.horizons:
             for horizon in new.state.horizons:
                 if horizon["seconds"] == old["seconds"]:

@@ -64,7 +64,7 @@ def _ecogarch(state: Dynamics, r: Floats, gap: float, work: Floats, out: Floats)
     for i in range(size):
         for j in range(size):
             out[i, j] = state.mean[i, j]
-    diagonalise(out, axes, work)
+    diagonalise(out, axes, work[:size])
     mu, a1, theta, gamma = work[0], work[1], work[2], work[3]
     for k in range(size):
         mu[k], a1[k], theta[k] = math.log(max(out[k, k], RIDGE)), 1 / FAST_MEMORY, 0.0

@@ -6,6 +6,7 @@ what has been learnt serves any level.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _HELD = np.dtype(
         ("centre", "f8"),
         ("sigma", "f8"),
         ("scale", "f8"),
+        ("doubtful", "i8"),  # made while a trade awaited confirmation, so perhaps very wide
         ("bounds", "f8", MAX_LEVELS),  # in sigmas
     ]
 )
@@ -39,13 +41,21 @@ HORIZON = np.dtype(
         ("head", "i8"),  # the forecasts held are head..tail, modulo their room
         ("tail", "i8"),
         ("held", _HELD, STARTS + 1),
-        ("scored", "i8"),
         ("scale", "f8"),  # the variance of the errors over the model's
         ("recent", "f8"),  # mean square of the last errors
+        ("recent_count", "i8"),
         ("sizes", "f8", BINS),
         ("coverage", "f8", MAX_LEVELS),
     ]
 )
+
+
+class Change(NamedTuple):
+    """Of the log value, over a horizon."""
+
+    mean: float
+    variance: float
+    doubtful: bool
 
 
 def first_sizes() -> Floats:
@@ -72,14 +82,14 @@ def tail(sizes: Floats, mass: float) -> tuple[float, float]:
 def _score(horizon: Row, held: Row, value: float) -> None:
     size = abs(value - held.centre) / held.sigma
     square = min(size, LARGEST_ERROR) ** 2
-    horizon.scored += 1
     pace = 1 / (SCALE_MEMORY * STARTS)
     horizon.scale += pace * (held.scale * square - horizon.scale)
     horizon.scale = max(0.1, min(horizon.scale, 10.0))
     for k in range(MAX_LEVELS):
         horizon.coverage[k] += pace * ((size <= held.bounds[k]) - horizon.coverage[k])
-    recent_pace = 1 / min(horizon.scored, RECENT_MEMORY * STARTS)
-    horizon.recent += recent_pace * (square * held.sigma**2 - horizon.recent)
+    if not held.doubtful:
+        horizon.recent_count = min(horizon.recent_count + 1, RECENT_MEMORY * STARTS)
+        horizon.recent += (square * held.sigma**2 - horizon.recent) / horizon.recent_count
     for b in range(BINS):
         horizon.sizes[b] *= 1 - 1 / (SHAPE_MEMORY * STARTS)
     b = math.ceil(math.log(max(size / SMALLEST, 1.0)) / math.log(GROWTH))
@@ -108,13 +118,13 @@ def moments(
     seconds: int,
     now: int,
     work: Floats,
-) -> tuple[float, float]:
-    """The mean and the variance of the change in Σ wᵢ·(last log price) over a horizon.
+) -> Change:
+    """What the model expects of Σ wᵢ·(last log price).
 
     A last price moves only if its member trades again. It then takes the efficient price's future
     move, and catches up with it and takes new noise unless the member is paused.
     """
-    drift = variance = 0.0
+    drift, variance, doubtful = 0.0, 0.0, False
     future, catch_up = work[0], work[1]  # the weights on Σ and on P
     for i in range(len(members)):
         member = members[i]
@@ -128,13 +138,14 @@ def moments(
         if is_present(member, now):
             offset, catch_up[i] = member.efficient - member.last, weights[i] * chance
             drift += catch_up[i] * offset
+            doubtful = doubtful or member.suspect != 0
             doubt = offset**2 / 2  # the last trade may have been right after all
             own += (1 - chance) * (errors[i, i] + offset**2) + member.noise + doubt
         variance += weights[i] ** 2 * chance * own
     for i in range(len(members)):
         for j in range(len(members)):
             variance += future[i] * cov[i, j] * future[j] + catch_up[i] * errors[i, j] * catch_up[j]
-    return drift, variance
+    return Change(drift, variance, doubtful)
 
 
 @step
@@ -144,13 +155,14 @@ def exp_bounded(log_value: float) -> float:
 
 @step
 def publish(
-    horizon: Row, levels: Floats, value: float, drift: float, variance: float, now: int, out: Floats
+    horizon: Row, levels: Floats, value: float, change: Change, now: int, out: Floats
 ) -> None:
-    """out ← sigma, then each level's bounds, value at risk and expected shortfall."""
-    variance *= horizon.scale
-    if horizon.scored > 3 * STARTS:
+    """out ← root mean square, then each level's bounds, value at risk and expected shortfall."""
+    drift, variance = change.mean, change.variance * horizon.scale
+    if horizon.recent_count > 3 * STARTS:
         variance += RECENT_SHARE * (horizon.recent - variance)
-    out[0] = sigma = math.sqrt(max(variance, 1e-30))
+    sigma = math.sqrt(max(variance, 1e-30))
+    out[0] = math.sqrt(sigma**2 + drift**2)
     centre, total = value + drift, 0.0
     for b in range(BINS):
         total += horizon.sizes[b]
@@ -160,6 +172,7 @@ def publish(
     held = horizon.held[horizon.tail % (STARTS + 1)]
     if hold:
         held.made_at, held.centre, held.sigma, held.scale = now, centre, sigma, horizon.scale
+        held.doubtful = change.doubtful
         horizon.tail += 1
 
     for k in range(len(levels)):

@@ -92,10 +92,8 @@ def _record(
     for h in range(len(state.horizons)):
         horizon = state.horizons[h]
         settle(horizon, basket.value, basket.recorded_at, now)
-        drift, variance = moments(
-            members, state.errors, state.cov, weights, horizon.seconds, now, work
-        )
-        publish(horizon, settings.levels, value, drift, variance, now, out.risks[row, h])
+        change = moments(members, state.errors, state.cov, weights, horizon.seconds, now, work)
+        publish(horizon, settings.levels, value, change, now, out.risks[row, h])
     out.ts_ns[row], out.ready[row], out.value[row] = now, ready, exp_bounded(value)
     basket.records += 1
     basket.recorded_at, basket.value = now, value
