@@ -183,5 +183,5 @@ def test_what_avro_needs_is_named(monkeypatch):
     monkeypatch.delattr("tickvol.stream.wire.avro", raising=False)
     monkeypatch.delitem(sys.modules, "tickvol.stream.wire.avro", raising=False)
     monkeypatch.setitem(sys.modules, "fastavro", None)
-    with pytest.raises(ConfigError, match=r"tickvol\[avro\]"):
+    with pytest.raises(ConfigError, match=r"confluent-kafka\[avro\]"):
         decoder("unused")

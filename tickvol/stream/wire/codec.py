@@ -25,7 +25,7 @@ class Codec:
             try:
                 from tickvol.stream.wire import avro, registry
             except ImportError as error:
-                cure = "pip install 'tickvol[avro]'"
+                cure = "pip install 'confluent-kafka[avro]'"
                 raise ConfigError(f"Avro needs {error.name}, which is missing: {cure}") from None
             self._avro, self._registry = avro, registry.Registry(wire)
 
