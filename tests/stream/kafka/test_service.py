@@ -13,7 +13,9 @@ from tickvol.engine.config import EngineConfig
 from tickvol.errors import StateError
 from tickvol.stream.kafka.cluster import ServiceError
 from tickvol.stream.kafka.partition import Partition
+from tickvol.stream.kafka.pipeline import Pipeline
 from tickvol.stream.kafka.restore import Restore
+from tickvol.stream.kafka.snapshots import Snapshot
 from tickvol.stream.wire.encode import encode_trades
 
 pytestmark = pytest.mark.kafka
@@ -127,6 +129,35 @@ def test_a_clean_stop_needs_none_of_the_old_input(served):
     assert served.published() == file_run(TRADES)
 
 
+@pytest.mark.parametrize(
+    "kafka", [{"group.protocol": "consumer"}, {"partition.assignment.strategy": "range"}]
+)
+def test_other_group_protocols_pass_through(served, kafka):
+    served.send(TRADES[300:])
+    served.serve_backlog(kafka=kafka)
+    assert served.published() == file_run(TRADES)
+
+
+def test_a_sweep_cut_short_restores_from_snapshots_of_mixed_ages(served, monkeypatch):
+    def save_one_symbol(partition, out, now=False):
+        if partition.position == 450 and not partition.saved and partition._sweep is None:
+            save(partition, out, now=True)
+
+    save = Partition.save
+    with monkeypatch.context() as patch:
+        patch.setattr("tickvol.stream.kafka.partition._SNAPSHOTS_A_TRANSACTION", 1)
+        patch.setattr(Partition, "save", save_one_symbol)
+        patch.setattr(Partition, "saved", property(lambda partition: bool(partition._sweep)))
+        served.send(TRADES[300:450])
+        served.serve_backlog()
+    stored = {m.key(): m.value() for m in read_committed(served.brokers, served.state)}
+    ages = sorted(Snapshot.from_record(*record).offset for record in stored.items())
+    assert ages == [300, 300, 300, 450]
+    served.send(TRADES[450:])
+    served.serve_backlog()
+    assert served.published() == file_run(TRADES)
+
+
 def test_a_new_group_can_start_at_the_end(brokers):
     deployment = Deployment(brokers, 1)
     deployment.send(TRADES[:300])
@@ -155,6 +186,18 @@ def test_trades_lost_to_retention_stop_the_service_until_accepted(served):
     served.serve_backlog(accept_loss=True)
     served.serve_backlog()
     assert served.published() == file_run(TRADES[np.r_[:300, 450:600]])
+
+
+def test_trades_lost_while_running_stop_the_service(served, monkeypatch):
+    served.send(TRADES[300:])
+    open_partition = Pipeline.open
+
+    def overtaken_by_retention(*arguments):
+        delete_before(served, 450)
+        return open_partition(*arguments)
+
+    monkeypatch.setattr(Pipeline, "open", overtaken_by_retention)
+    assert "offsets 300 to 449" in refusal(served)
 
 
 def test_lost_offsets_stop_the_service_until_accepted(served):

@@ -81,9 +81,12 @@ class Assignment:
             list(sources), on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._lost
         )
 
-    @property
     def membership(self) -> object:
-        return self._member.consumer_group_metadata()
+        """What the group checks a commit by. It would not check one that named no member."""
+        metadata = self._member.consumer_group_metadata()
+        if not self._member.memberid():
+            raise KafkaException(KafkaError(KafkaError.UNKNOWN_MEMBER_ID))
+        return metadata
 
     def poll(self) -> tuple[dict[Partition, list[Message]], float | None]:
         """Serve rebalances and restores, then give each partition's next messages.
@@ -125,7 +128,7 @@ class Assignment:
         if error.code() == KafkaError._PARTITION_EOF:
             if place in self.partitions:
                 self.partitions[place].end = offset_of(event)
-        elif error.code() == KafkaError._AUTO_OFFSET_RESET and place in self.partitions:
+        elif error.code() == KafkaError._AUTO_OFFSET_RESET:
             # A restore works out what was lost, and stops the service unless that is accepted.
             raise KafkaException(error)
         elif error.fatal():
@@ -135,16 +138,11 @@ class Assignment:
 
     def _restore(self) -> None:
         if self._job and self._job[1].done():
-            (_, result), self._job = self._job, None
-            try:
-                restored = result.result()
-            except KafkaException as error:
-                log.warning("restoring again, after: %s", self._cluster.explain(error.args[0]))
-                return
+            restored, self._job = self._job[1].result(), None
             for place, stored in restored.items():
                 self.partitions[place] = self._open_partition(place, stored, self.partitions)
-            self.waiting -= restored.keys()
-            self._reader.incremental_assign([p.at(stored.start) for p, stored in restored.items()])
+                self.waiting.remove(place)
+                self._reader.incremental_assign([place.at(stored.start)])
         if self.waiting and not self._job:
             restore = Restore(self._cluster, self._config, self._sources)
             self._job = restore, self._restorer.submit(restore.run, sorted(self.waiting))

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from typing import Protocol
 
-from confluent_kafka import Message
+from confluent_kafka import Message, Producer
 
 from tickvol.stream.kafka.cluster import Place, offset_of
 from tickvol.stream.kafka.snapshots import FLOOR, Snapshot, Stored
@@ -47,6 +47,7 @@ class Partition:
         self.position = stored.start  # the next offset to read
         self.committed = stored.committed
         self.end = -1  # where the reader last found nothing more
+        self.producer: Producer | None = None  # under this partition's transactional id
         self._state_topic = state_topic
         self._interval = interval
         self._stored = {snapshot.name for snapshot in stored.snapshots}

@@ -22,7 +22,7 @@ from tickvol.stream.kafka.transaction import claim_producer
 
 log = logging.getLogger("tickvol")
 
-_BACKOFF = 0.5  # seconds after a failure, before the loop hears of it and tries again
+_BACKOFF = 0.5  # seconds
 _FROM_THE_END = ("latest", "largest", "end")
 
 
@@ -36,11 +36,14 @@ class Restore:
         self.cancelled = threading.Event()
 
     def run(self, places: list[Place]) -> dict[Place, Stored]:
+        """What each partition's last owner left, or nothing if Kafka failed."""
         try:
             return self._attempt(places)
-        except KafkaException:
-            self.cancelled.wait(_BACKOFF)
-            raise
+        except KafkaException as error:
+            cause = self._cluster.explain(error.args[0])
+        if not self.cancelled.wait(_BACKOFF):
+            log.warning("restoring again, after: %s", cause)
+        return {}
 
     def _attempt(self, places: list[Place]) -> dict[Place, Stored]:
         # 1. End any transaction that an earlier owner left open, and shut that owner out.

@@ -1,6 +1,5 @@
 """The service: consume a batch, forecast, commit; and when that fails, restore."""
 
-import gc
 import logging
 import threading
 import time
@@ -14,7 +13,7 @@ from tickvol.engine.basket.config import BasketConfig
 from tickvol.engine.config import EngineConfig
 from tickvol.stream.health import Health, Routes
 from tickvol.stream.kafka.assignment import Assignment
-from tickvol.stream.kafka.cluster import Cluster, Place, ServiceError
+from tickvol.stream.kafka.cluster import Cluster, ServiceError
 from tickvol.stream.kafka.config import ServiceConfig
 from tickvol.stream.kafka.partition import Partition
 from tickvol.stream.kafka.pipeline import Pipeline
@@ -57,7 +56,6 @@ class Service:
         )
         self.url = self._routes.url
         self._stopping = threading.Event()
-        self._producer: tuple[Place, Producer] | None = None  # and the partition whose id it has
         self._failures = 0
         self._gauged_at = 0.0
 
@@ -99,10 +97,8 @@ class Service:
         out = Transaction(self._claim)
         try:
             work(out)
-            live = [
-                partition for partition in self._assignment.partitions.values() if partition.live
-            ]
-            if out.open or any(partition.position > partition.committed for partition in live):
+            live = [p for p in self._assignment.partitions.values() if p.live]
+            if out.open or any(p.position > p.committed for p in live):
                 self._commit(live, out)
         except KafkaException as error:
             self._roll_back(out, self._cluster.explain(error.args[0]))
@@ -123,15 +119,14 @@ class Service:
             partition.save(out, now=True)
 
     def _claim(self) -> Producer:
-        partitions = self._assignment.partitions
-        if not self._producer or self._producer[0] not in partitions:
-            place = min(partitions)
-            self._producer = place, claim_producer(self._cluster, self.config.group, *place)
-        return self._producer[1]
+        eldest = next(iter(self._assignment.partitions.values()))
+        if eldest.producer is None:
+            eldest.producer = claim_producer(self._cluster, self.config.group, *eldest.place)
+        return eldest.producer
 
     def _commit(self, partitions: list[Partition], out: Transaction) -> None:
         with self.metrics.commit_duration.time():
-            out.commit([p.place.at(p.position) for p in partitions], self._assignment.membership)
+            out.commit([p.place.at(p.position) for p in partitions], self._assignment.membership())
         for partition in partitions:
             partition.committed = partition.position
         self.metrics.committed(out.tally)
@@ -142,9 +137,7 @@ class Service:
         self.health.phase = "restoring"
         self.metrics.aborts.inc()
         out.abort()
-        self._producer = None
         self._assignment.roll_back()
-        gc.collect(1)  # a traceback's cycle may hold an earlier producer, with its threads
         self._stopping.wait(min(_LONGEST_BACKOFF, 0.1 * self._failures**2))
         self._failures += 1
 
