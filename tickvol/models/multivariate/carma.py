@@ -181,7 +181,7 @@ class MultiCarma(Multivariate):
     @property
     def _drift(self) -> Floats:
         size, p = self.size, len(self.a)
-        drift = np.kron(np.eye(size), np.eye(p, k=1))
+        drift = np.eye(size * p, k=1)
         for k, a in enumerate(reversed(self.a)):
             drift[p - 1 :: p, k::p] = -matrices.as_matrix(a, size)
         return np.asarray(drift, float)

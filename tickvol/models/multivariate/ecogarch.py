@@ -70,11 +70,13 @@ class MultiEcogarch(JumpDriven):
         sample, size = Sample.of(data, form, spacing), len(data.ticks)
         (_, gaps, returns, _), target = sample.returns, sample.target
         method = "quasi-maximum likelihood with covariance targeting"
-        bounds = [target.decay_bounds, *RESPONSE_BOUNDS]
+        bounds = [sample.decay_bounds, *RESPONSE_BOUNDS]
 
         def search(own: Target, values: Floats) -> Optimum:
-            starts = [(math.log(speed * target.rate), 0.0, 0.05, 0.0) for speed in (0.01, 0.1)]
-            return maximise(lambda x: cls._at(x, own)._terms(gaps, values), starts, bounds)
+            starts = [(log_a1, 0.0, 0.05, 0.0) for log_a1 in sample.decay_starts]
+            # E log V ≤ log E V. Else a slow memory lets μ follow the first returns alone.
+            below = [*bounds[:3], (-20.0, 0.0)]
+            return maximise(lambda x: cls._at(x, own)._terms(gaps, values), starts, below)
 
         if form == "diagonal":
             optima = [

@@ -37,12 +37,6 @@ class Target(NamedTuple):
     def of(self, members: Ints) -> "Target":
         return self._replace(covariance=self.covariance[np.ix_(members, members)])
 
-    @property
-    def decay_bounds(self) -> tuple[float, float]:
-        """For the log of a rate of decay. Sampled prices show no memory shorter than a gap."""
-        slowest, fastest = quasi.decay_bounds(self.rate)
-        return slowest, math.log(self.rate) if self.spacing else fastest
-
 
 class Sample(NamedTuple):
     """A panel made ready for a fit."""
@@ -67,6 +61,20 @@ class Sample(NamedTuple):
         if least_correlation_root(covariance) < 1e-9:
             raise InputError("a symbol never moves, or the others fix its returns: leave it out")
         return cls(panel, returns, Target(covariance, rate, float(spacing)))
+
+    @property
+    def decay_bounds(self) -> tuple[float, float]:
+        """For the log of a rate of decay.
+
+        A mean is targeted, so the memory must fit into the data a few times. Sampled prices show
+        no memory shorter than a gap.
+        """
+        fastest = self.target.rate * (1 if self.target.spacing else 1000)
+        return math.log(3 / self.returns.gaps.sum()), math.log(fastest)
+
+    @property
+    def decay_starts(self) -> Floats:
+        return np.linspace(self.decay_bounds[0], math.log(self.target.rate), 9)[1::2]
 
     def fit(self, optimum: Optimum, build: Callable[[Floats, Target], M], method: str) -> Fit[M]:
         """The fit of `build(optimum.x, target)`, whose errors include the target's own.

@@ -1,5 +1,6 @@
 """MUCOGARCH(1,1) with compound Poisson jumps (Stelzer, ch. 6)."""
 
+import itertools
 import math
 from typing import Any, Self
 
@@ -106,15 +107,15 @@ class Mucogarch(JumpDriven):
     @classmethod
     def _search(cls, sample: Sample, parts: list[Ints]) -> Optimum:
         """The scalar form's optimum. Any subset of symbols follows the same model."""
-        (_, gaps, returns, _), rate = sample.returns, sample.target.rate
+        _, gaps, returns, _ = sample.returns
         pieces = [(sample.target.of(part), returns[:, part]) for part in parts]
 
         def terms(x: Floats) -> Floats:
             each = [cls._at(x, target)._terms(gaps, own) for target, own in pieces]
             return np.asarray(np.sum(each, axis=0))
 
-        starts = [(math.log(speed * rate), 0.7) for speed in (0.01, 0.1)]
-        return maximise(terms, starts, [sample.target.decay_bounds, (1e-6, 1 - 1e-4)])
+        starts = list(itertools.product(sample.decay_starts, (0.3, 0.7, 0.95)))
+        return maximise(terms, starts, [sample.decay_bounds, (1e-6, 1 - 1e-4)])
 
     @classmethod
     def _at(cls, x: Floats, target: Target) -> Self:
@@ -155,7 +156,7 @@ class Mucogarch(JumpDriven):
     def _generator(self) -> Floats:
         """The drift of E vec V."""
         a, b = self._matrices
-        return np.asarray(matrices.on_both_sides(b) + np.kron(a, a))
+        return matrices.on_both_sides(b) + matrices.kronecker(a, a)
 
     def _run(self, walk: Walk) -> Floats:
         a, b = self._matrices if self.form == "full" else map(np.atleast_2d, self._diagonals)

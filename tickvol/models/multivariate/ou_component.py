@@ -6,7 +6,7 @@ lower triangle row by row.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +71,9 @@ class Component:
         second = np.repeat(np.arange(seconds), rng.poisson(self.rate, seconds))
         root = matrices.spectral(lambda v: np.sqrt(np.abs(v)), self.inflow / self.rate)
         jumps = root @ rng.standard_normal((len(second), size, 1))
-        faded = expm(rng.uniform(size=(len(second), 1, 1)) * self.a) @ jumps
+        ages, own = rng.uniform(size=(len(second), 1, 1)), np.diag(self.a)
+        diagonal = np.array_equal(self.a, np.diag(own))
+        faded = np.exp(ages * own[:, None]) * jumps if diagonal else expm(ages * self.a) @ jumps
         path, arrived = np.zeros((seconds + 1, size, size)), np.zeros((seconds, size, size))
         np.add.at(path, second + 1, faded @ faded.mT)
         np.add.at(arrived, second, jumps @ jumps.mT)
@@ -79,7 +81,7 @@ class Component:
         for t in range(seconds):
             path[t + 1] += move @ path[t] @ move.T
         change = np.diff(path, axis=0) - arrived
-        if np.array_equal(self.a, np.diag(own := np.diag(self.a))):
+        if diagonal:
             return change / np.add.outer(own, own), path[-1]
         return unvech(vech(change) @ np.linalg.inv(self.drift).T), path[-1]
 
@@ -104,7 +106,7 @@ def state_space(components: Sequence[Component], gaps: Floats) -> tuple[Floats, 
 
 
 def vech(stack: Floats) -> Floats:
-    return stack[..., *np.tril_indices(stack.shape[-1])]
+    return stack[..., np.tri(stack.shape[-1], dtype=bool)]
 
 
 def unvech(entries: Floats) -> Floats:
@@ -121,6 +123,7 @@ def crossed(products: Floats) -> Floats:
     )
 
 
+@cache
 def _places(entries: int) -> np.ndarray:
     """Where each entry of a symmetric matrix stands in its vech."""
     return matrices.symmetric(np.arange(entries, dtype=float), int(np.sqrt(2 * entries))).astype(
