@@ -1,6 +1,7 @@
 """The live filters against the batch models, on simulated paths."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -58,7 +59,6 @@ def test_online_parameters_come_close_to_the_batch_likelihood(name, learnt):
         (best - learnt(state_after(part)[name][CALENDAR]).filter(ticks).loglikelihood) / n
         for part in (trades[:100], trades)
     )
-    print(name, early, late)
     assert late < 0.005  # per tick
     assert late < early / 5
 
@@ -77,7 +77,6 @@ def test_a_frozen_model_forecasts_as_the_batch_model_does(name):
         type(ticks)(ticks.times[: k + 2], ticks.prices[: k + 2], **sides(ticks, k)) for k in ends
     ]
     batch = np.sqrt([model.forecast(part).variance for part in head])
-    print(name, np.abs(live[ends] / batch - 1).max(), np.std(np.log(batch)))
     # COGARCH is linear in the decay; the others average over the next gap in a simpler way live.
     np.testing.assert_allclose(live[ends], batch, rtol=1e-6 if name == "cogarch" else 0.04)
     assert np.std(np.log(batch)) > 0.08
@@ -103,15 +102,11 @@ def test_given_parameters_are_where_learning_starts():
 
 def test_the_data_chooses_the_clock():
     ticks = Ecogarch(a1=1.0, theta=0.0, gamma=0.8, mu=-18.0, rate=2.0).simulate(20_000, seed=4)
-    trades = of_ticks(ticks)
-    weights = state_after(trades)["combine"]["weights"].sum(axis=0)
-    assert weights.sum() == pytest.approx(1, abs=1e-4)
-    print(weights)
-    # Bursts come with small moves and waits with large, which only the trade clock follows.
-    rng = np.random.default_rng(0)
-    bursty = np.cumsum(rng.pareto(0.8, len(trades)).clip(max=100) * 1e8).astype(np.int64)
-    shuffled = type(trades).of("SIM", bursty, trades.price)
-    assert state_after(shuffled)["combine"]["weights"].sum(axis=0)[TRADES] > weights[TRADES]
+    true_times = of_ticks(ticks)
+    gaps = np.random.default_rng(0).pareto(0.8, len(true_times)).clip(max=100)
+    unrelated = replace(true_times, ts_ns=np.cumsum(gaps * 1e8).astype(np.int64))
+    for trades, better in ((true_times, CALENDAR), (unrelated, TRADES)):
+        assert state_after(trades)["combine"]["weights"].sum(axis=0).argmax() == better
 
 
 @pytest.mark.parametrize("vol", [np.geomspace(0.01, 30, 5000), np.geomspace(30, 0.01, 5000)])

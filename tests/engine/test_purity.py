@@ -1,6 +1,7 @@
 """A forecast is a pure function of the configuration and the symbol's trades so far."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -46,7 +47,7 @@ def assert_identical(ours, theirs):
 @given(seeds, st.lists(st.integers(0, 3000), max_size=20))
 def test_the_cut_into_batches_changes_no_bit(seed, cuts):
     trades, engine, edges = rough(seed, symbols="AB"), Engine(CONFIG), [0, *sorted(cuts), 3000]
-    parts = [engine.process(trades[a:b]).columns() for a, b in zip(edges, edges[1:], strict=False)]
+    parts = [engine.process(trades[a:b]).columns() for a, b in pairwise(edges)]
     assert_identical(joined(parts), forecast(trades, CONFIG))
 
 

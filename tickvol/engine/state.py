@@ -138,8 +138,8 @@ class Layout:
                 copies[clock]["count"], copies[clock]["given"] = GIVEN_COUNT, True
             else:
                 each.write(copies[clock], each.start)
-        origin = f"{each.name} {frozen} {given and sorted(given.model_dump(exclude_defaults=True).items())}"
-        row["origins"][m] = zlib.crc32(origin.encode())
+        values = given.model_dump(exclude_defaults=True) if given else {}
+        row["origins"][m] = zlib.crc32(repr((each.name, frozen, sorted(values.items()))).encode())
 
 
 def _settings(rows: Rows) -> bytes:

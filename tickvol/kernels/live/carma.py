@@ -20,7 +20,7 @@ from tickvol.kernels.live.learner import (
     plausible,
     scoring,
 )
-from tickvol.kernels.live.learning import clip, toward, within
+from tickvol.kernels.live.learning import blend, clip, toward, within
 from tickvol.kernels.live.signals import CALENDAR, CLOCKS
 from tickvol.kernels.transition import propagate, transition
 
@@ -31,6 +31,7 @@ FURTHEST_TURN = 50.0
 BLOCK = 256  # events
 BLOCKS_START, BLOCKS_MEMORY = 5.0, 25.0
 SIZE_BOUND = 8.0  # forecasts of |r| that one |r| counts for
+LEAST_SIZE = 0.2  # that is forecast, as a share of the fixed effect
 SPREAD, VOLUME, DURATION = range(3)
 REGRESSORS = 3
 
@@ -115,9 +116,35 @@ def _learn_fixed(state: Row, event: Event, signal: Row, surprise: float) -> None
         x = state.regressors[j] - state.centres[j]
         rise = scoring(state.information, j, x, within(surprise, SIZE_BOUND), event.shape_gain)
         state.effects[j] = within(state.effects[j] + rise, 1.5)
-        state.centres[j] = toward(
-            state.centres[j], state.regressors[j], event.shape_gain, signal.count
-        )
+        weight = max(event.shape_gain, 1.0 / signal.count)
+        state.centres[j] = blend(state.centres[j], state.regressors[j], weight)
+
+
+@step
+def _advance(state: Row, event: Event, signal: Row, move: Floats, work: Floats) -> float:
+    """Filter one |r| and learn from it. Gives the innovation's variance."""
+    fixed = _fixed_effect(state)
+    size = min(abs(event.move), state.cap if state.frozen else SIZE_BOUND * signal.typical)
+    turned, _ = _filter(state.twin, event.gap, size - fixed, move, work)
+    innovation, variance = _filter(state.filter, event.gap, size - fixed, move, work)
+    if event.shape_gain > 0:
+        unit = 1.0 / max(size - innovation, LEAST_SIZE * fixed)
+        slope = within((innovation - turned) * unit / (TURN - 1.0), SIZE_BOUND)
+        _learn_process(state, within(innovation * unit, SIZE_BOUND), slope)
+        _learn_fixed(state, event, signal, size / fixed - 1.0)
+        square = min(size * unit, SIZE_BOUND) ** 2
+        state.square_ratio = blend(state.square_ratio, square, event.level_gain)
+    return variance
+
+
+@step
+def _expected_size(state: Row, move: Floats, work: Floats) -> float:
+    """E|r| after the transition `move`."""
+    kalman, fixed, ahead = state.filter, _fixed_effect(state), work[-1]
+    for k in range(len(ahead)):
+        ahead[k] = kalman.mean[k]
+    propagate(move, ahead, work[0])
+    return max(fixed + observe(kalman.b, ahead), 0.0 if state.frozen else LEAST_SIZE * fixed)
 
 
 @kernel
@@ -126,45 +153,23 @@ def run_carma(states: Rows, changes: Rows, signals: Rows, model: int) -> None:
     move, work = np.empty((order, order)), np.empty((order + 1, order))
     for i in range(len(changes)):
         change, signal = changes[i], signals[i]
-        spread = (
-            math.log1p(1e4 * (change.ask - change.bid) / change.price)
-            if not change.absolute
-            else math.nan
-        )
+        basis_points = math.nan if change.absolute else 1e4 / change.price
+        spread = math.log1p((change.ask - change.bid) * basis_points)
         volume, duration = math.log1p(change.size), math.log1p(change.gap)
         for clock in range(CLOCKS):
             state = states[change.slot, clock]
-            event = next_event(state, clock, change, signal)
+            event, x = next_event(state, clock, change, signal), state.regressors
             if is_starting(state, signal):
                 state.level = signal.typical
-            state.regressors[DURATION] = duration if clock == CALENDAR else 0.0
-            fixed, kalman = _fixed_effect(state), state.filter
-            size = min(abs(event.move), state.cap if state.frozen else SIZE_BOUND * signal.typical)
-            turned, _ = _filter(state.twin, event.gap, size - fixed, move, work)
-            innovation, variance = _filter(kalman, event.gap, size - fixed, move, work)
-            least = 0.0 if state.frozen else 0.2 * fixed
-            if event.shape_gain > 0:
-                unit = 1.0 / max(size - innovation, least)
-                slope = within((innovation - turned) * unit / (TURN - 1.0), SIZE_BOUND)
-                _learn_process(state, within(innovation * unit, SIZE_BOUND), slope)
-                _learn_fixed(state, event, signal, size / fixed - 1.0)
-                square = min(size * unit, SIZE_BOUND) ** 2
-                state.square_ratio += event.level_gain * (square - state.square_ratio)
+            x[DURATION] = duration if clock == CALENDAR else 0.0
+            variance = _advance(state, event, signal, move, work)
 
-            # The next duration is unknown: the usual one stands for it.
-            state.usual_duration = toward(
-                state.usual_duration, state.regressors[DURATION], 0.01, signal.count
-            )
-            state.regressors[DURATION] = state.usual_duration
-            if spread >= 0:
-                state.regressors[SPREAD] = spread
-            if volume >= 0:
-                state.regressors[VOLUME] = volume
-            if clock == CALENDAR:  # on the other clock, every gap is alike
-                transition(kalman.a, kalman.speed * event.next_gap, move)
-            ahead = work[order]
-            for k in range(order):
-                ahead[k] = kalman.mean[k]
-            propagate(move, ahead, work[0])
-            size = max(_fixed_effect(state) + observe(kalman.b, ahead), least)
-            signal.variances[model, clock] = state.square_ratio * size**2 + state.noise * variance
+            # The next duration is unknown, so the usual one stands for it.
+            state.usual_duration = toward(state.usual_duration, x[DURATION], 0.01, signal.count)
+            x[DURATION] = state.usual_duration
+            x[SPREAD] = x[SPREAD] if math.isnan(spread) else spread
+            x[VOLUME] = x[VOLUME] if math.isnan(volume) else volume
+            if clock == CALENDAR:  # on the other clock, the next gap is like the last
+                transition(state.filter.a, state.filter.speed * event.next_gap, move)
+            square = state.square_ratio * _expected_size(state, move, work) ** 2
+            signal.variances[model, clock] = square + state.noise * variance

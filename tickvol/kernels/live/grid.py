@@ -29,16 +29,12 @@ GRID = np.dtype(
 def _remainder(price: float, tick: Row) -> float:
     """The distance to the nearest multiple, in ticks."""
     ticks = price * tick.per / tick.units
-    return abs(ticks - np.rint(ticks))
+    return float(abs(ticks - np.rint(ticks)))
 
 
 @step
 def _lies_on(price: float, tick: Row) -> bool:
-    return bool(
-        tick.units > 0
-        and price != 0
-        and _remainder(price, tick) < 1e-5 < abs(price) * tick.per / tick.units
-    )
+    return bool(0 < tick.units < 2.0 * abs(price) * tick.per and _remainder(price, tick) < 1e-5)
 
 
 @step

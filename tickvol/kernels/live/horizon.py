@@ -26,12 +26,11 @@ from tickvol.kernels.live.volatility import follow_volatility, usual_rate
 FEWEST_CHANGES = 10  # before a forecast is worth learning from
 OPEN = 3  # forecasts at a time
 RETURNING = 0.8  # the share of the way to the efficient price that the centre goes
-EXCESS_RETURNING = 0.8
 TREND_MEMORY = 0.33  # horizons
-QUICK_ERRORS, SLOW_ERRORS = 0.08, 0.015
-LARGEST_SURPRISE = 30.0
+QUICK_ERRORS, SLOW_ERRORS = 0.08, 0.015  # weights of a new squared error in two means
+LARGEST_SURPRISE = 30.0  # variances
 MIX_STEP, BOUND_STEP = 0.3, 0.1
-SCALE_START, SCALE_MEMORY = 100.0, 2000.0
+SCALE_START, SCALE_MEMORY = 100.0, 2000.0  # in forecasts judged, for the weights' common factor
 STEP_START, STEP_END = 300.0, 5000.0
 
 # Each part of the variance, with where its weight starts.
@@ -63,30 +62,20 @@ _WINDOW = np.dtype(
         ("wager", wager_dtype(len(START))),
         ("due", "i8"),  # 0 while the window is closed
         ("centre", "f8"),
-        ("shares", "f4", len(PARTS)),
+        ("shares", "f4", len(PARTS)),  # of each part in the variance
     ]
 )
 HORIZON = np.dtype(
     [
         *((name, "i8") for name in ("nanoseconds", "opened", "slice")),
-        *(
-            (name, "f8")
-            for name in (
-                "judged",
-                "trend",
-                "mean_trend",
-                "trend_span",
-                "quick_errors",
-                "slow_errors",
-            )
-        ),
+        *((name, "f8") for name in ("trend", "mean_trend", "trend_span")),
+        *((name, "f8") for name in ("judged", "quick_errors", "slow_errors")),
         ("weights", "f4", len(PARTS)),
         ("windows", _WINDOW, OPEN),
     ]
 )
 HORIZON_LEVEL = level_dtype(len(START), OPEN)
 _PART_COUNT = len(PARTS)
-_SPARE = np.dtype([("wager", wager_dtype(len(START)))])
 
 
 @step
@@ -146,13 +135,16 @@ def _weigh(state: Row, volatility: Row, change: Row, signal: Row, parts: Floats)
 def _describe(wager: Row, state: Row, signal: Row, centre: float) -> None:
     unit = 1.0 / wager.scale
     usual = min(math.sqrt(state.slow_errors) * unit, 3.0) if state.judged else 1.0
-    tick = min(wager.tick * unit, 2.0)
     for side, sign in ((UP, 1.0), (DOWN, -1.0)):
-        extreme, quote = min(signal.older[side] * unit, 4.0), within(signal.quote[side] * unit, 4.0)
-        store(
-            wager.features[side],
-            (1.0, usual, within(sign * centre * unit, 4.0), extreme, quote, tick),
+        features = (
+            1.0,
+            usual,
+            within(sign * centre * unit, 4.0),
+            min(signal.older[side] * unit, 4.0),
+            within(signal.quote[side] * unit, 4.0),
+            min(wager.tick * unit, 2.0),
         )
+        store(wager.features[side], features)
 
 
 @kernel
@@ -160,13 +152,13 @@ def forecast_horizons(
     states: Rows, levels: Rows, volatilities: Rows, changes: Rows, signals: Rows, out: Floats
 ) -> None:
     """Write each horizon's sigma and bounds into each row of `out`, after the next price's."""
-    parts, spare = np.empty(_PART_COUNT), np.empty(1, _SPARE)[0]
+    parts, spare = np.empty(_PART_COUNT), np.empty(1, _WINDOW)[0]
     width = 1 + 2 * levels.shape[2]
     for i in range(len(changes)):
         change, signal = changes[i], signals[i]
         # Here and not in a pass of its own, or the pattern would hold the batch's later trades.
         follow_volatility(volatilities[change.slot], change, signal)
-        centre = RETURNING * signal.offset - EXCESS_RETURNING * signal.excess
+        centre = RETURNING * (signal.offset - signal.excess)
         for h in range(states.shape[1]):
             state, own, at = states[change.slot, h], levels[change.slot, h], (h + 1) * width
             for age in range(OPEN):
@@ -175,9 +167,9 @@ def forecast_horizons(
                     _judge(state, own, k, change)
             variance = _weigh(state, volatilities[change.slot], change, signal, parts)
             k, now = state.opened % OPEN, change.clock // (state.nanoseconds // (OPEN - 1))
-            window = state.windows[k]
             opening = now != state.slice and signal.count > FEWEST_CHANGES
-            wager = window.wager if opening else spare.wager
+            window = state.windows[k] if opening else spare
+            wager = window.wager
             open_wager(wager, change, signal, math.sqrt(variance), False)
             _describe(wager, state, signal, centre)
             out[i, at] = math.sqrt(variance + centre**2)

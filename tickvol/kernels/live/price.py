@@ -15,19 +15,22 @@ from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.live.learning import dot, fading, nudge, store, toward, within
 from tickvol.kernels.live.signals import DOWN, UP
 
-OUTLIER = 12.0  # typical moves, beyond which a price awaits confirmation
-BELIEVED = 2.0  # typical moves of it that count meanwhile
-REBASING = 6.0  # and of a move across a pause, or to a new level, such as a split's
-LARGEST_INCREMENT = 30.0
+# Sizes of a move, in typical moves.
+OUTLIER = 12.0  # beyond this, a price awaits confirmation,
+BELIEVED = 2.0  # and meanwhile counts as this
+LARGEST_INCREMENT = 30.0  # the most that it counts as once confirmed
+REBASING = 6.0  # the most across a pause, or to a new level such as a split's
+FEATURE_BOUND = 4.0
 SMALLEST_MOVE = 1e-12
-TYPICAL_WEIGHT = 0.025
-NEAR, FAR = 0.5, 0.15  # weights of a new price in the two local means
+FEWEST_MOVES = 8  # before which none is an outlier
+
+# Weights of the newest change in running means.
+TYPICAL_WEIGHT, NEAR, FAR, FLOW_WEIGHT = 0.025, 0.5, 0.15, 0.25
 RECENT_FADE, OLDER_FADE = 0.7, 0.95
-FLOW_WEIGHT = 0.25
-DISCOUNT = 0.95
+
+DISCOUNT = 0.95  # of each further move in the sum
 MEAN_STEP, OFFSET_STEP = 0.1, 0.05
 STEP_START, STEP_END = 50.0, 5000.0
-FEATURE_BOUND = 4.0
 
 FEATURES = 8
 PRICE = np.dtype(
@@ -39,7 +42,7 @@ PRICE = np.dtype(
         ("offset_weights", "f4", FEATURES),
         ("mean", "f8"),
         ("offset", "f8"),
-        ("starts", "f8"),
+        ("starts", "f8"),  # the count of the first moves, and the sum of their reciprocals
         ("reciprocals", "f8"),
     ]
 )
@@ -69,23 +72,19 @@ def _believe(state: Row, move: float, certain: bool) -> float:
     state.excess = 0.0
     if abs(move) > OUTLIER * state.typical and not confirmed:
         state.excess = move - within(move, BELIEVED * state.typical)
-    return move - state.excess
+    return float(move - state.excess)
 
 
 @step
 def _surroundings(state: Row, change: Row, signal: Row, rebased: bool) -> None:
     """The distances to the quotes and to the recent extremes: where the next price may well be."""
     per = 1.0 if change.absolute else 1.0 / change.price
+    largest = (REBASING if rebased else LARGEST_INCREMENT) * state.typical
     for side, sign, quote in ((UP, 1.0, change.ask), (DOWN, -1.0, change.bid)):
-        toward_side = within(
-            sign * signal.move, (REBASING if rebased else LARGEST_INCREMENT) * state.typical
-        )
-        signal.recent[side] = state.recent[side] = RECENT_FADE * max(
-            state.recent[side] - toward_side, 0.0
-        )
-        signal.older[side] = state.older[side] = OLDER_FADE * max(
-            state.older[side] - toward_side, 0.0
-        )
+        move = within(sign * signal.move, largest)
+        state.recent[side] = RECENT_FADE * max(state.recent[side] - move, 0.0)
+        state.older[side] = OLDER_FADE * max(state.older[side] - move, 0.0)
+        signal.recent[side], signal.older[side] = state.recent[side], state.older[side]
         signal.quote[side] = 0.0 if math.isnan(quote) else sign * (quote - change.price) * per
 
 
@@ -122,13 +121,12 @@ def follow_price(states: Rows, changes: Rows, signals: Rows) -> None:
         if signal.count == 1:
             _start(state, max(abs(signal.move), SMALLEST_MOVE))
         typical, rebased = state.typical, change.jump or signal.paused
-        believed = _believe(state, signal.move, rebased or signal.count < 8)
+        believed = _believe(state, signal.move, rebased or signal.count < FEWEST_MOVES)
         if rebased or signal.count == 1:
             believed = within(believed, REBASING * typical)
         move = within(believed, OUTLIER * typical)
-        state.typical = max(
-            toward(typical, abs(move), TYPICAL_WEIGHT, signal.count + 2.0), SMALLEST_MOVE
-        )
+        mean_size = toward(typical, abs(move), TYPICAL_WEIGHT, signal.count + 2.0)
+        state.typical = max(mean_size, SMALLEST_MOVE)
         for j in range(FEATURES):
             before[j] = state.features[j]
         _surroundings(state, change, signal, rebased)
@@ -137,14 +135,13 @@ def follow_price(states: Rows, changes: Rows, signals: Rows) -> None:
         offset = state.typical * dot(state.offset_weights, state.features)
         signal.innovation = move - state.mean
         signal.increment = within(believed, LARGEST_INCREMENT * typical) + offset - state.offset
+        difference = move + DISCOUNT * offset - state.offset
         size = fading(signal.count, STEP_START, STEP_END) / (1.0 + 0.1 * dot(before, before))
-        nudge(
-            state.mean_weights,
-            before,
-            MEAN_STEP * size * within(signal.innovation / typical, FEATURE_BOUND),
-        )
-        error = (move + DISCOUNT * offset - state.offset) / typical
-        nudge(state.offset_weights, before, OFFSET_STEP * size * within(error, FEATURE_BOUND))
+        for weights, rate, error in (
+            (state.mean_weights, MEAN_STEP, signal.innovation),
+            (state.offset_weights, OFFSET_STEP, difference),
+        ):
+            nudge(weights, before, rate * size * within(error / typical, FEATURE_BOUND))
         signal.mean = state.mean = state.typical * dot(state.mean_weights, state.features)
         signal.offset = state.offset = offset
         signal.typical, signal.excess = state.typical, state.excess

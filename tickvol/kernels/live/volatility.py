@@ -17,12 +17,11 @@ from tickvol.kernels.live.signals import SCALES
 
 QUICK, MIDDLE, SLOW = 60.0, 600.0, 10000.0  # memories, in seconds
 SHORTEST_SPAN = 1.0  # seconds that even a symbol's first instant is taken to last
-FEWEST_CHANGES = 30.0
+FEWEST_CHANGES = 30.0  # that a memory must hold to count in full towards vol_annual
 BINS = 48  # of a day, in UTC
 BIN_NS = 86_400 * 10**9 // BINS
 DAY_WEIGHT = 0.4  # of the newest day in a bin
 FEWEST_SECONDS = 300.0  # that a bin's variance is spread over
-LEVEL_POWER = 0.5  # how much of today's excess over the pattern carries over
 
 VOLATILITY = np.dtype(
     [
@@ -62,7 +61,7 @@ def follow_volatility(state: Row, change: Row, signal: Row) -> None:
     for k, memory in enumerate((QUICK, MIDDLE, SLOW)):
         decay = math.exp(-signal.gap / memory)
         passed = memory * (1.0 - decay)
-        decay *= signal.count > 1
+        decay *= signal.count > 1  # a fresh start forgets all
         state.realised[k] = jump(relax(state.realised[k], decay, 0.0), signal.increment, 1.0, 0.0)
         state.modelled[k] = relax(state.modelled[k], decay, 0.0) + signal.variance
         state.span[k] = relax(state.span[k], decay, 0.0) + passed
@@ -74,8 +73,7 @@ def follow_volatility(state: Row, change: Row, signal: Row) -> None:
     if signal.count > 1:
         _learn_pattern(state, change.clock, signal.increment**2 + signal.excess**2, signal.gap)
     today = state.realised[SCALES - 1] / state.usual if state.usual > 0 else 1.0
-    signal.today = clip(today, 0.01, 100.0) ** LEVEL_POWER
-    # Where changes are rare, a short memory holds too few of them.
+    signal.today = math.sqrt(clip(today, 0.01, 100.0))  # half of the excess, in logs, will last
     quick = QUICK / (QUICK + FEWEST_CHANGES * signal.next_gap)
     middle = MIDDLE / (MIDDLE + FEWEST_CHANGES * signal.next_gap)
     rate = blend(signal.modelled[2], signal.modelled[1], middle)

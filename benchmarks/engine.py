@@ -1,0 +1,49 @@
+"""The whole engine against the JSON work that any service must do for the same price change."""
+
+import os
+from pathlib import Path
+
+import msgspec
+
+from benchmarks.harness import Row, compare, timed
+from tests.support.data import read_ticks
+from tickvol.engine.engine import Engine
+
+
+class Trade(msgspec.Struct):
+    symbol: str
+    ts_ns: int
+    price: float
+    size: float | None = None
+    bid: float | None = None
+    ask: float | None = None
+
+
+def rows():
+    trades = read_ticks(Path(os.environ["TICKVOL_TEST_DATA"], "ticks/ibm_2013_5days_quotes.csv.gz"))
+    forecasts = Engine().process(trades)
+    columns = forecasts.columns()
+    record = msgspec.defstruct("Forecast", list(columns))
+    records = [record(*row) for row in zip(*(c.tolist() for c in columns.values()), strict=True)]
+    changed = trades[forecasts.trade]
+    fields = (changed.ts_ns, changed.price, changed.size, changed.bid, changed.ask)
+    rows = zip(*(column.tolist() for column in fields), strict=True)
+    messages = [msgspec.json.encode(Trade("IBM", *row)) for row in rows]
+    decode, encode = msgspec.json.Decoder(Trade).decode, msgspec.json.Encoder().encode
+
+    def decode_and_encode():
+        for message, each in zip(messages, records, strict=True):
+            decode(message)
+            encode(each)
+
+    yield compare(
+        "Engine, per price change",
+        timed(lambda: Engine().process(trades), per=len(records)),
+        timed(decode_and_encode, per=len(records)),
+        peer="msgspec: decode a trade, encode a forecast",
+        unit="ns",
+        at_most=1,
+    )
+    engine = Engine()
+    engine.process(trades[:1000])
+    yield Row("State of a symbol", "bytes", [len(engine.dump(engine.symbols)[0])], at_most=4000)
