@@ -24,7 +24,7 @@ from tickvol.engine.engine import Engine
 from tickvol.engine.trades import Trades
 from tickvol.errors import StateError
 from tickvol.kernels.outcomes import Outcome
-from tickvol.stream.wire.codec import Codec
+from tickvol.stream.wire.codec import Codec, warm_up
 from tickvol.stream.wire.config import Mapping, WireConfig
 from tickvol.stream.wire.decode import Decoder
 from tickvol.stream.wire.encode import Encoder
@@ -190,6 +190,7 @@ TARGETS = [native_json, mapped_json, avro, state, resealed_state]
 
 
 def main(seconds=300, first_seed=1000):
+    warm_up(EngineConfig())  # so that a slow compile is not taken for a hang
     totals, deadline = {target: Counter() for target in TARGETS}, time.monotonic() + seconds
     for seed in itertools.count(first_seed):
         for target in TARGETS:
