@@ -66,7 +66,7 @@ def hits_by_regime(trades, records):
     """Whether each 95% interval held, in the calmest and wildest fifth and after a pause."""
     for code, symbol in enumerate(trades.symbols.names):
         own = trades[trades.code == code]
-        made = pd.DataFrame(records).query("symbol == @symbol and status == 'ok'")
+        made = pd.DataFrame(records)[(records["symbol"] == symbol) & (records["status"] == "ok")]
         ts, seq = made["ts_ns"].to_numpy(), made["seq"].to_numpy()
         changes = np.append(np.flatnonzero(np.diff(own.price)) + 1, len(own) - 1)
         following = changes[np.searchsorted(changes[:-1], seq, "right")]

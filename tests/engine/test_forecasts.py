@@ -115,8 +115,9 @@ def test_the_time_of_day_is_learnt():
     loud = (times % day) // (3600 * SECOND) == 14
     records = forecast(market(n, rate=0.2, tick=0, vol=np.where(loud, 1.5, 0.3)))
     since = (records["ts_ns"] - 14 * 3600 * SECOND + 20 * SECOND) % day
-    on_the_eve = records["h60_sigma"][since < 20 * SECOND]
-    assert on_the_eve[-1] > 1.5 * on_the_eve[0]
+    on_the_eve = records["h60_sigma"][since < 20 * SECOND][-1]
+    minutes_before = records["h60_sigma"][abs(since - day + 150 * SECOND) < 100 * SECOND][-20:]
+    assert on_the_eve > 1.5 * minutes_before.max()
 
 
 def test_absolute_returns_cross_zero():

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.markets import SECOND, covered, forecast, market
 from tickvol.engine.engine import Engine
-from tickvol.kernels.outcomes import Outcome
+from tickvol.kernels.outcomes import Note, Outcome
 
 N, AT = 9000, 6000  # trades, two a second
 AFTER = np.arange(N) >= AT
@@ -73,7 +73,10 @@ def test_a_stray_print_is_screened(calm, factor):
 
 
 def test_a_small_stray_print_widens_only_its_own_record(calm):
-    shocked = forecast(replace(CALM, price=CALM.price * np.where(np.arange(N) == AT, 1.001, 1)))
+    trades = replace(CALM, price=CALM.price * np.where(np.arange(N) == AT, 1.001, 1))
+    result = Engine().process(trades)
+    assert np.flatnonzero(result.notes == Note.OUTLIER).tolist() == [AT]
+    shocked = result.columns()
     own = np.searchsorted(shocked["seq"], AT)
     assert shocked["h60_lo_95"][own] < CALM.price[AT - 1] < shocked["h60_hi_95"][own]
     for field in SIGMAS:

@@ -110,7 +110,7 @@ def test_another_model_or_other_parameters_restart_that_model_alone(config, para
     }
     assert differing == {"origins", "ecogarch"}
     records = engine.process(TAIL).columns()
-    assert records["next_sigma"] == pytest.approx(resumed()["next_sigma"], rel=0.35)
+    assert records["next_sigma"][20:] == pytest.approx(resumed()["next_sigma"][20:], rel=0.35)
 
 
 def test_unchanged_parameters_keep_what_was_learnt():

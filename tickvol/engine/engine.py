@@ -11,7 +11,7 @@ from tickvol.engine.forecasts import Forecasts
 from tickvol.engine.slots import Slots
 from tickvol.engine.state import FAMILIES, Layout, Parameters
 from tickvol.engine.trades import Trades
-from tickvol.kernels.arrays import Bools, Floats, Rows
+from tickvol.kernels.arrays import Floats, Rows
 from tickvol.kernels.live.combine import combine
 from tickvol.kernels.live.grid import learn_grid
 from tickvol.kernels.live.horizon import forecast_horizons
@@ -21,6 +21,7 @@ from tickvol.kernels.live.pace import keep_pace
 from tickvol.kernels.live.price import follow_price
 from tickvol.kernels.live.screen import CHANGE, TradeColumns, screen
 from tickvol.kernels.live.signals import MODELS, SIGNAL
+from tickvol.kernels.outcomes import Note
 
 _CHUNK = 1024  # price changes at a time, so that their signals stay in the processor's cache
 
@@ -55,11 +56,13 @@ class Engine:
         ready, values = np.empty(count, np.bool_), np.empty((count, len(self._fields)))
         for start in range(0, count, _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            self._forecast(changes[chunk], ready[chunk], values[chunk])
+            signals = self._forecast(changes[chunk], values[chunk])
+            ready[chunk] = signals["ready"]
+            notes[changes["trade"][chunk][signals["excess"] != 0]] |= Note.OUTLIER.value
         trade, seq = changes["trade"].copy(), changes["seq"].copy()
         return Forecasts(trades, outcome, notes, trade, seq, ready, self._fields, values)
 
-    def _forecast(self, changes: Rows, ready: Bools, values: Floats) -> None:
+    def _forecast(self, changes: Rows, values: Floats) -> Rows:
         state, signals = self._slots.parts, self._signals[: len(changes)]
         keep_pace(state["pace"], changes, signals)
         learn_grid(state["grid"], changes, signals)
@@ -73,7 +76,7 @@ class Engine:
         forecast_horizons(*ahead, changes, signals, values)
         values[:, -1 - MODELS : -1] = np.sqrt(signals["by_model"])
         values[:, -1] = np.sqrt(signals["rate"] * self.config.year_seconds)
-        ready[:] = signals["ready"]
+        return signals
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, and not at the first trade."""

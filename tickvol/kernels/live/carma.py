@@ -17,7 +17,7 @@ from tickvol.kernels.live.learner import (
     is_starting,
     learner_dtype,
     next_event,
-    plausible,
+    plausible_level,
     scoring,
 )
 from tickvol.kernels.live.learning import blend, clip, toward, within
@@ -111,7 +111,7 @@ def _learn_process(state: Row, error: float, slope: float) -> None:
 @step
 def _learn_fixed(state: Row, event: Event, signal: Row, surprise: float) -> None:
     level = state.level * (1.0 + event.level_gain * within(surprise, SIZE_BOUND))
-    state.level = math.sqrt(plausible(level * level, signal))
+    state.level = math.sqrt(plausible_level(level * level, signal))
     for j in range(REGRESSORS):
         x = state.regressors[j] - state.centres[j]
         rise = scoring(state.information, j, x, within(surprise, SIZE_BOUND), event.shape_gain)

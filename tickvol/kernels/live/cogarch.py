@@ -11,6 +11,7 @@ from tickvol.kernels.live.learner import (
     learner_dtype,
     next_event,
     plausible,
+    plausible_level,
     scoring,
 )
 from tickvol.kernels.live.learning import clip, store, within
@@ -40,7 +41,7 @@ def _advance(state: Row, event: Event, signal: Row) -> float:
         unit, gain, known = 1.0 / variance, event.shape_gain, state.information
         surprise, response = r * r * unit - 1.0, phi * dv.phi + rho * dv.rho
         rise = scoring(known, 0, unit * floor * dv.floor, surprise, event.level_gain)
-        state.floor = FLOOR * plausible(floor * (1.0 + rise) / FLOOR, signal)
+        state.floor = FLOOR * plausible_level(floor * (1.0 + rise) / FLOOR, signal)
         rise = scoring(known, 1, unit * (eta * dv.eta + response), surprise, gain)
         state.eta = clip(eta * (1.0 + rise), SLOWEST, FASTEST)
         rise = scoring(known, 2, unit * response / p, surprise, gain)

@@ -18,7 +18,7 @@ from tickvol.kernels.live.learner import (
     is_starting,
     learner_dtype,
     next_event,
-    plausible,
+    plausible_level,
     scoring,
 )
 from tickvol.kernels.live.learning import clip, store, within
@@ -47,7 +47,7 @@ def _advance(state: Row, event: Event, signal: Row) -> float:
         state.theta = within(theta + scoring(known, 1, dx.theta, surprise, gain), 0.5)
         state.gamma = clip(gamma + scoring(known, 2, dx.gamma, surprise, gain), 0.01, 1.0)
         rise = scoring(known, 3, 1.0 + dx.mu, surprise, event.level_gain)
-        state.level = plausible(state.level * (1.0 + rise), signal)
+        state.level = plausible_level(state.level * (1.0 + rise), signal)
         state.x = within(state.x, 5.0)
         dx = jump_tangent(dx, z, theta, gamma, abs(z) == event.bound)
         store(

@@ -17,7 +17,7 @@ from tickvol.kernels.live.learner import (
     is_starting,
     learner_dtype,
     next_event,
-    plausible,
+    plausible_level,
     scoring,
 )
 from tickvol.kernels.live.learning import clip, within
@@ -58,7 +58,7 @@ def _advance(state: Row, event: Event, signal: Row, work: Floats, ahead: Floats)
         state.theta = within(state.theta + scoring(known, 0, sign, surprise, gain), 0.5)
         state.gamma = clip(state.gamma + scoring(known, 1, size, surprise, gain), 0.01, 1.0)
         rise = scoring(known, 2, 1.0, surprise, event.level_gain)
-        state.level = plausible(state.level * (1.0 + rise), signal)
+        state.level = plausible_level(state.level * (1.0 + rise), signal)
     for k in range(len(state.weights)):
         ahead[0, k], ahead[1, k] = state.by_sign[k], state.by_size[k]
     expected = 0.0

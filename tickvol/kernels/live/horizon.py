@@ -35,14 +35,14 @@ STEP_START, STEP_END = 300.0, 5000.0
 
 # Each part of the variance, with where its weight starts.
 PARTS = {
-    "realised_quick": 0.1,
+    "realised_quick": 0.125,
     "modelled_quick": 0.1,
     "realised_middle": 0.1,
     "modelled_slow": 0.1,
     "time_of_day": 0.2,
     "trend": 0.4,
     "mean_trend": 0.15,
-    "quick_errors": 0.25,
+    "quick_errors": 0.2,
     "slow_errors": 0.1,
     "one_move": 0.4,
     "excess": 0.3,
@@ -165,6 +165,8 @@ def forecast_horizons(
                 k = (state.opened + age) % OPEN
                 if state.windows[k].due != 0 and state.windows[k].due < change.clock:
                     _judge(state, own, k, change)
+                if change.jump:  # a miss for the bounds, but no lesson about the variance
+                    state.windows[k].centre += signal.move
             variance = _weigh(state, volatilities[change.slot], change, signal, parts)
             k, now = state.opened % OPEN, change.clock // (state.nanoseconds // (OPEN - 1))
             opening = now != state.slice and signal.count > FEWEST_CHANGES

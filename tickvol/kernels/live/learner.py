@@ -18,7 +18,7 @@ from tickvol.kernels.quasi import BOUND
 LEARNING_BOUND = 5.0  # standard deviations of an innovation that count
 SHAPE_START, SHAPE_MEMORY = 300.0, 10000.0  # events that the start counts for, and that are kept
 LEVEL_MEMORY = 4000.0
-LEVEL_RANGE = 30.0  # how far a long-run variance may be from the typical move's square
+RANGE, HIGHEST_LEVEL = 30.0, 5.0  # in squares of the typical move
 TRUSTED_MOVES = 20
 LEAST_INFORMATION = 0.02  # or a parameter that hardly matters would wander off
 LARGEST_STEP = 0.05
@@ -73,9 +73,15 @@ def scoring(information: Row, j: int, slope: float, surprise: float, gain: float
 
 @step
 def plausible(variance: float, signal: Row) -> float:
-    """A learnt variance, kept near the recent moves' so that no bad start or old regime lingers."""
+    """A variance, kept near the recent moves' so that no bad start or old regime lingers."""
     square = signal.typical * signal.typical
-    return clip(variance, square / LEVEL_RANGE, square * LEVEL_RANGE)
+    return clip(variance, square / RANGE, square * RANGE)
+
+
+@step
+def plausible_level(variance: float, signal: Row) -> float:
+    """Likewise for a long-run variance, which is slow to learn that it is too high."""
+    return min(plausible(variance, signal), HIGHEST_LEVEL * signal.typical * signal.typical)
 
 
 def learner_dtype(*fields: str | tuple[Any, ...]) -> np.dtype[np.void]:

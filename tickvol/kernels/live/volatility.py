@@ -77,4 +77,4 @@ def follow_volatility(state: Row, change: Row, signal: Row) -> None:
     quick = QUICK / (QUICK + FEWEST_CHANGES * signal.next_gap)
     middle = MIDDLE / (MIDDLE + FEWEST_CHANGES * signal.next_gap)
     rate = blend(signal.modelled[2], signal.modelled[1], middle)
-    signal.rate = state.rate = blend(rate, signal.modelled[0], 0.5 * quick)
+    signal.rate = state.rate = blend(rate, signal.modelled[0], 0.6 * quick)
