@@ -51,13 +51,14 @@ def learn_bounds(levels: Rows, wager: Row, k: int, price: float, move: float, si
     up, down = wager.features[UP], wager.features[DOWN]
     size /= 1.0 + DAMPING * 0.5 * (dot(up, up) + dot(down, down))
     for j in range(len(levels)):
-        level = levels[j]
-        above = clip(0.5 + (outcome - dot(level.weights, up)) * sharpness, 0.0, 1.0)
-        below = clip(0.5 - (outcome + dot(level.weights, down)) * sharpness, 0.0, 1.0)
+        level, weights = levels[j], levels[j].weights
+        above = clip(0.5 + (outcome - dot(weights, up)) * sharpness, 0.0, 1.0)
+        below = clip(0.5 - (outcome + dot(weights, down)) * sharpness, 0.0, 1.0)
         pace = 1.0 / math.sqrt(level.tail)
-        rise, fall = size * pace * (above - level.tail), size * pace * (below - level.tail)
+        rise = np.float32(size * pace * (above - level.tail))
+        fall = np.float32(size * pace * (below - level.tail))
         for f in range(len(up)):
-            level.weights[f] += rise * up[f] + fall * down[f]
+            weights[f] += rise * up[f] + fall * down[f]
         missed = not level.lo[k] <= price <= level.hi[k]
         surplus = missed - (1.0 - level.level)
         level.margin = max(level.margin + MARGIN_STEP * pace * surplus, 0.0)

@@ -18,7 +18,7 @@ from tickvol.kernels.quasi import BOUND
 LEARNING_BOUND = 5.0  # standard deviations of an innovation that count
 SHAPE_START, SHAPE_MEMORY = 300.0, 10000.0  # events that the start counts for, and that are kept
 LEVEL_MEMORY = 4000.0
-RANGE, HIGHEST_LEVEL = 30.0, 5.0  # in squares of the typical move
+RANGE, HIGHEST_LEVEL = 30.0, 8.0  # in squares of the typical move
 TRUSTED_MOVES = 20
 LEAST_INFORMATION = 0.02  # or a parameter that hardly matters would wander off
 LARGEST_STEP = 0.05

@@ -30,11 +30,11 @@ def toward(mean: float, x: float, weight: float, count: float) -> float:
 @step
 def dot(weights: Floats, features: Floats) -> float:
     """Of an even number of terms, in two sums that the processor can run side by side."""
-    even = odd = 0.0
-    for j in range(0, len(weights), 2):
+    even, odd = weights[0] * features[0], weights[1] * features[1]
+    for j in range(2, len(weights), 2):
         even += weights[j] * features[j]
         odd += weights[j + 1] * features[j + 1]
-    return even + odd
+    return float(even + odd)
 
 
 @step
