@@ -11,7 +11,11 @@ from studies.table import LEGEND
 def available() -> list[str]:
     """The modules that define `tables`."""
     paths = sorted(Path(__file__).parent.glob("*.py"))
-    return [path.stem for path in paths if re.search(r"(?m)^def tables\(share: ", path.read_text("utf-8"))]
+    return [
+        path.stem
+        for path in paths
+        if re.search(r"(?m)^def tables\(share: ", path.read_text("utf-8"))
+    ]
 
 
 def main(arguments: list[str] | None = None) -> None:

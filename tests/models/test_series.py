@@ -113,6 +113,8 @@ def test_ctar_says_what_is_wrong():
     assert "widely spaced" in Ctar.fit(series, threshold=0.0, constants=False).message
     with pytest.raises(InputError, match="each side"):
         Ctar.fit(series, threshold=50.0)
+    with pytest.raises(InputError, match="no noise"):
+        Ctar.fit(Series(np.arange(100), np.arange(100)), (2,))
     with pytest.raises(InputError, match="stationary"):
         Ctar.fit(Series(series.times, np.exp(series.times / 50)))
 
@@ -190,5 +192,7 @@ def test_nonnegative_carma_fits_realized_variance(real_data):
     fit = NonnegativeCarma.fit(series)
     assert (fit.converged, fit.message) == (True, "")
     assert fit.bic < NonnegativeCarma.fit(series, (1, 0)).bic
+    # statsmodels' unrestricted ARMA(2,1) reaches -1665.77 on these values times 10,000.
+    assert fit.loglikelihood - len(values) * np.log(1e4) == pytest.approx(-1665.77, abs=0.02)
     assert fit.model.level == pytest.approx(values.mean(), rel=0.05)
     assert fit.model.increments(series).mean() == pytest.approx(fit.model.mu, rel=0.05)

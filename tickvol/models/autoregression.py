@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats, Ints
 
 
@@ -21,7 +22,7 @@ class Integrals(NamedTuple):
 
     def estimate(self) -> tuple[Floats, Floats, Floats]:
         """θ; its covariance over σ²; and the log-likelihood that it gains over θ = 0, times σ²."""
-        scale = np.sqrt(np.diagonal(self.information, 0, -2, -1)) + 1e-300
+        scale = np.sqrt(np.abs(np.diagonal(self.information, 0, -2, -1))) + 1e-300
         scales = scale[..., None] * scale[..., None, :] + 1e-300
         inverse = np.linalg.pinv(self.information / scales, hermitian=True) / scales
         theta = -np.matvec(inverse, self.response)
@@ -65,6 +66,8 @@ class Differences:
         p = self._p
         overlaps = BSpline.basis_element(np.arange(-p, p + 1.0))(np.arange(1.0 - p, p))
         squares, time = self._increments @ self._increments, self._spans.sum()
+        if squares == 0:
+            raise InputError("the values follow a polynomial exactly, so there is no noise to fit")
         sigma = math.sqrt(squares / time / overlaps.max())
         count = time**2 / (self._spans @ self._spans) * overlaps.max() ** 2 / (overlaps @ overlaps)
         return sigma, sigma / math.sqrt(2 * count)

@@ -75,7 +75,7 @@ class Car(Linear):
         differences = Differences(data.times, data.values - centre, p)
         (*a, c), covariance, _ = differences.integrals().estimate()
         sigma, sigma_error = differences.sigma()
-        if not (is_stable(a) and sigma > 0):
+        if not is_stable(a):
             return None
         model = cls(a=tuple(a), sigma=sigma, mean=centre - c / a[-1])
         *a_errors, c_error = sigma * np.sqrt(np.diag(covariance))

@@ -214,7 +214,7 @@ def _regressors(data: Ticks, *, through_last: bool = False) -> dict[str, Floats]
     """Those that the ticks have, for each price change; `through_last` adds the one to come."""
     before = np.append(0, data.changes.rows)[: None if through_last else -1]
     found = {"duration": data.changes.gaps}
-    if data.bid is not None and data.ask is not None:
+    if data.bid is not None and data.ask is not None and not data.absolute:
         spread = np.where(data.bid > 0, 1e4 * (data.ask - data.bid) / data.prices, np.nan)
         found["spread"] = _carry_forward(spread)[before]
     if data.size is not None:

@@ -111,9 +111,10 @@ class Ctar(Model[Series]):
         (p, _), gaps = check_orders(*order or (1,)), series.gaps_to_fit(data)
         found = profile(data, p, threshold, constants=constants)
         stable = np.array([all(map(is_stable, theta[:, :p])) for theta in found.theta])
-        if not (stable.any() and found.sigma[0] > 0):
+        if not stable.any():
             raise InputError(
-                "no threshold makes both regimes stationary: try another order, or a longer series"
+                "no threshold makes both regimes stationary: try a lower order, or a series that "
+                "is longer or more closely spaced"
             )
         likelihood = np.where(stable, found.loglikelihood, -np.inf)
         weights = np.exp(likelihood - likelihood.max())
@@ -195,5 +196,5 @@ def profile(data: Series, p: int, threshold: float | None, *, constants: bool) -
     shifted = Integrals(shift @ information @ shift.mT, np.matvec(shift, response))
     theta, covariance, gain = shifted.estimate()
     sigma = differences.sigma()
-    variances = sigma[0] ** 2 * np.diagonal(covariance, 0, -2, -1)
+    variances = sigma[0] ** 2 * np.abs(np.diagonal(covariance, 0, -2, -1))
     return Profile(thresholds[usable], theta, variances, gain.sum(axis=1) / sigma[0] ** 2, sigma)

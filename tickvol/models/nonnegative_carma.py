@@ -57,7 +57,8 @@ class NonnegativeCarma(Nonnegative):
         If the best kernel goes negative, the search is repeated among kernels that cannot.
         """
         (p, q), gaps = check_orders(*order or (2, 1)), nonnegative_gaps(data)
-        regression, scale = Regression.constant(gaps, data.values), float(data.values.std())
+        regression = Regression.exponential(gaps, data.values, np.ones((1, len(gaps))))
+        scale = float(data.values.std())
         family = Family(p, q, gaps, scale, noisy=False)
         optimum = fit_by_filter(regression, family)
         if not has_nonnegative_kernel(family.process(optimum.x[1:])):
@@ -68,7 +69,7 @@ class NonnegativeCarma(Nonnegative):
 
         def build(x: Floats) -> Any:
             process = family.process(x[1:])
-            mu = x[0] * scale / gain(process)
+            mu = np.exp(x[0]) / gain(process)
             return cls(a=process.a, b=process.b, sigma=process.sigma, mu=mu, driver=driver)
 
         return Fit.at(optimum, build, data)

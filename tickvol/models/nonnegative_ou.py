@@ -59,7 +59,7 @@ class NonnegativeOu(Nonnegative):
 
 def davis_mccormick(gaps: Floats, values: Floats) -> dict[str, float]:
     """a by Yang's Remark 3.7.1, σ by (3.15), and μ from the mean."""
-    with np.errstate(divide="ignore", invalid="ignore"):  # a simulated path can underflow
+    with np.errstate(all="ignore"):  # a simulated path can underflow
         falls = np.log(values[:-1] / values[1:]) / gaps[1:]
     a = float(np.max(falls, initial=1e-300, where=np.isfinite(falls)))
     sigma = math.sqrt(2 * a * values.var())
