@@ -1,6 +1,7 @@
 """A long round of random faults on a broker of its own: `python -m tests.chaos [FAULTS [SEED]]`."""
 
 import os
+import signal
 import sys
 import time
 from collections import Counter
@@ -44,4 +45,5 @@ def main(faults=100, seed=1):
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the broker is stopped too
     main(*map(int, sys.argv[1:]))

@@ -56,10 +56,10 @@ class FaultyProducer(Producer):
         super().send_offsets_to_transaction(*arguments)
         self.reach("offsets-sent")
 
-    def commit_transaction(self):
+    def commit_transaction(self, timeout):
         if isinstance(self.sender, Producer):
             self.sender.flush(5)
-        super().commit_transaction()
+        super().commit_transaction(timeout)
         self.reach("committed")
 
 

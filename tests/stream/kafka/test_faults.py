@@ -1,5 +1,6 @@
 """Whatever fails, a read_committed consumer sees the file run. `make chaos` runs a long round."""
 
+import signal
 import time
 
 import pytest
@@ -73,7 +74,10 @@ def test_a_broker_restarts_and_freezes_and_the_service_is_unready_but_alive(brok
     with Chaos(broker.address, trades, seed=5) as chaos:
         chaos.begin()
         (instance,) = chaos.instances
+        instance.inject("freeze", "offsets-sent")
         broker.stop()
+        instance.process.send_signal(signal.SIGCONT)
+        wait_until(lambda: metric(instance.url, "tickvol_aborts_total"))  # the commit gave up
         wait_until(lambda: not instance.ready())
         assert get(f"{instance.url}/healthz")[0] == 200
         assert metric(instance.url, "tickvol_ready") == 0

@@ -116,7 +116,8 @@ class Cluster:
         self._errors: dict[int, str] = {}  # the latest text for each code
         self._client_log = logging.Logger("tickvol.librdkafka")
         self._client_log.addFilter(self._relay)
-        self.admin = self._client(AdminClient, {})
+        self.admin = self._client(AdminClient, {})  # librdkafka has now checked the settings
+        self.transaction_timeout = int(self.settings.get("transaction.timeout.ms", 10_000)) / 1000
 
     def connect(self) -> ClusterMetadata:
         """Wait for a broker's answer, or say why there is none."""

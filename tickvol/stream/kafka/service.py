@@ -94,7 +94,7 @@ class Service:
     def _transact(self, work: Callable[[Transaction], None]) -> None:
         """Commit all that `work` does, or undo all of it."""
         self.health.beat()
-        out = Transaction(self._claim)
+        out = Transaction(self._claim, self._cluster.transaction_timeout)
         try:
             work(out)
             live = [p for p in self._assignment.partitions.values() if p.live]

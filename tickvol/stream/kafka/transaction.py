@@ -29,7 +29,8 @@ def claim_producer(cluster: Cluster, group: str, topic: str, partition: int) -> 
     a host name, and whoever inherits the partition clears up after a crash at once.
     """
     name = f"{owned_name('writer', group, topic)}.{partition}"
-    producer = cluster.producer({"transactional.id": name, "transaction.timeout.ms": 10_000})
+    timeout_ms = round(1000 * cluster.transaction_timeout)
+    producer = cluster.producer({"transactional.id": name, "transaction.timeout.ms": timeout_ms})
     producer.list_topics(topic, REQUEST_TIMEOUT)  # until connected, the next call sleeps 0.5 s
     producer.init_transactions(REQUEST_TIMEOUT)
     return producer
@@ -55,9 +56,10 @@ def send_all(
 class Transaction:
     """Begins with its first message. Every method may raise `KafkaException`: then `abort`."""
 
-    def __init__(self, claim: Callable[[], Producer]) -> None:
+    def __init__(self, claim: Callable[[], Producer], timeout: float) -> None:
         self.tally = Tally()
         self._claim = claim
+        self._timeout = timeout
         self._producer: Producer | None = None
 
     @property
@@ -92,9 +94,9 @@ class Transaction:
         """`offsets` must not be empty: only by them does the group refuse a member it dropped."""
         producer = self._begin()
         # 1. Tie the input offsets to the transaction.
-        _retrying(producer.send_offsets_to_transaction, offsets, membership)
+        self._retrying(producer.send_offsets_to_transaction, offsets, membership)
         # 2. Wait for every message to be stored, and publish them all at once.
-        _retrying(producer.commit_transaction)
+        self._retrying(producer.commit_transaction)
 
     def abort(self) -> None:
         """Release the readers early if possible. Otherwise the producer's successor does."""
@@ -108,12 +110,11 @@ class Transaction:
             self._producer.begin_transaction()
         return self._producer
 
-
-def _retrying(call: Callable[..., None], *arguments: object) -> None:
-    """Try twice, each time for as long as the transaction may last."""
-    try:
-        call(*arguments)
-    except KafkaException as error:
-        if not error.args[0].retriable():
-            raise
-        call(*arguments)
+    def _retrying(self, call: Callable[..., None], *arguments: object) -> None:
+        """Two tries within the transaction's life. With no limit, a commit outlasts any outage."""
+        try:
+            call(*arguments, self._timeout / 2)
+        except KafkaException as error:
+            if not error.args[0].retriable():
+                raise
+            call(*arguments, self._timeout / 2)
