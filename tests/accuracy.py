@@ -1,4 +1,4 @@
-"""The scores in docs/accuracy.md: `python -m tests.accuracy`, with TICKVOL_TEST_DATA set."""
+"""The tables in docs/accuracy.md: `python -m tests.accuracy`, with TICKVOL_TEST_DATA set."""
 
 import functools
 import importlib.util

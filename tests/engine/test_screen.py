@@ -84,3 +84,9 @@ def test_a_jump_and_its_prompt_return_need_one_confirmation_in_all():
 def test_symbols_past_the_limit_are_rejected_in_order_of_arrival():
     result = run(range(5), symbol=list("BACBC"), config=EngineConfig(max_symbols=2))
     assert stopped(result) == {2: "TOO_MANY_SYMBOLS", 4: "TOO_MANY_SYMBOLS"}
+
+
+def test_a_symbol_with_only_bad_prices_takes_no_room():
+    config = EngineConfig(max_symbols=2, absolute=("C",))
+    result = run(range(6), [0, 1, -1, 2, 1, np.nan], list("ABCBAD"), config)
+    assert stopped(result) == {0: "BAD_PRICE", 4: "TOO_MANY_SYMBOLS", 5: "BAD_PRICE"}

@@ -37,7 +37,7 @@ class Engine:
         self.config = config or EngineConfig()
         self._fields = self.config.fields
         self._layout = Layout(self.config, params or {})
-        self._slots = Slots(self._layout.dtype, self.config.max_symbols, self._layout.start)
+        self._slots = Slots(self._layout, self.config.max_symbols)
         self._signals = np.zeros(_CHUNK, SIGNAL)
 
     @property

@@ -86,13 +86,16 @@ class Layout:
         self._shape = _SHAPE.pack(len(config.levels), len(config.horizons), *sizes)
         self._default = self._first_row(params.get(ANY_SYMBOL, {}))
 
+    def is_absolute(self, symbol: str) -> bool:
+        return any(fnmatchcase(symbol, pattern) for pattern in self._config.absolute)
+
     def start(self, symbol: str) -> Rows:
         """The row of a symbol that has not traded yet."""
         if symbol in self._params:
             row = self._first_row({**self._params.get(ANY_SYMBOL, {}), **self._params[symbol]})
         else:
             row = self._default.view(np.uint8).copy().view(self.dtype)
-        if any(fnmatchcase(symbol, pattern) for pattern in self._config.absolute):
+        if self.is_absolute(symbol):
             row["screen"]["absolute"] = True
         return row
 

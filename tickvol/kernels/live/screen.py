@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tickvol.kernels.arrays import Bytes, Floats, Ints, Row, Rows
+from tickvol.kernels.arrays import Bools, Bytes, Floats, Ints, Row, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.outcomes import FIRST_SKIP, Mark, Note, Outcome
 
+NO_ROOM, NO_PRICE = -1, -2  # in place of a slot
 REMEMBERED_IDS = 48
 LONGEST_LATE_RUN = 256  # after so many late trades in a row, it is the clock that is wrong
 FAR_FUTURE_NS = 400 * 86_400 * 10**9
@@ -64,7 +65,7 @@ CHANGE = np.dtype(
 
 
 class TradeColumns(NamedTuple):
-    slot: Ints  # each trade's row of state; negative if there was no room for its symbol
+    slot: Ints  # each trade's row of state, or why it has none
     ts_ns: Ints
     price: Floats
     size: Floats
@@ -77,6 +78,12 @@ class TradeColumns(NamedTuple):
 @step
 def _is_price(price: float, absolute: int) -> bool:
     return abs(price) <= LARGEST_PRICE if absolute else 1 / LARGEST_PRICE <= price <= LARGEST_PRICE
+
+
+@kernel
+def check_prices(prices: Floats, absolute: Bools, usable: Bools) -> None:
+    for i in range(len(prices)):
+        usable[i] = _is_price(prices[i], absolute[i])
 
 
 @step
@@ -185,7 +192,8 @@ def screen(
     for i in range(len(trades.slot)):
         notes[i] = 0
         if trades.slot[i] < 0:
-            outcomes[i] = Outcome.TOO_MANY_SYMBOLS.value
+            full = trades.slot[i] == NO_ROOM
+            outcomes[i] = Outcome.TOO_MANY_SYMBOLS.value if full else Outcome.BAD_PRICE.value
             continue
         state = states[trades.slot[i]]
         outcome = _admit(state, trades, i, lateness_ns, skip_zero_size)
