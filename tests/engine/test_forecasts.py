@@ -38,6 +38,7 @@ def test_status_turns_ok_once_and_stays():
         {"spread": 0.2},
         {"tick": 0.05},
         {"rate": 0.005},
+        {"rate": 1e-5, "tick": 0},
         {"rate": 50},
     ],
     ids=str,

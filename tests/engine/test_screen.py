@@ -37,6 +37,17 @@ def test_a_repeated_id_is_skipped_within_its_symbol():
     assert stopped(result) == {2: "DUPLICATE"}
 
 
+@pytest.mark.parametrize("gap", [0.001, 2.0])
+def test_a_long_resend_of_rising_ids_is_skipped_whole(gap):
+    ids = np.array([*range(1, 1001), *range(400, 1001), 1001])
+    assert stopped(run(gap * ids, trade_id=ids)) == dict.fromkeys(range(1000, 1601), "DUPLICATE")
+
+
+def test_ids_that_swap_places_or_start_again_are_no_repeats():
+    ids = [*range(1, 200), 201, 200, *range(202, 300), *range(1, 300)]
+    assert stopped(run(np.arange(len(ids)) // 2 + (np.arange(len(ids)) >= 299), trade_id=ids)) == {}
+
+
 def test_a_late_trade_is_skipped_and_a_slightly_early_one_kept():
     result = run([0, 10, 20, 30, 29.5, 5, 40])
     assert stopped(result) == {5: "LATE"}
@@ -61,7 +72,10 @@ def test_a_stamp_years_ahead_is_skipped_unless_the_next_trade_agrees():
     assert stopped(run([0, 1, 9000 * DAY, 9000 * DAY + 1, 9000 * DAY + 2])) == {2: "FUTURE"}
 
 
-@pytest.mark.parametrize(("wrong", "most_lost"), [([DAY] * 3, 2), (DAY + 5 * np.arange(50), 255)])
+@pytest.mark.parametrize(
+    ("wrong", "most_lost"),
+    [([DAY] * 3, 2), (DAY + 5 * np.arange(3), 2), (DAY + 5 * np.arange(50), 255)],
+)
 def test_a_run_of_wrong_stamps_cannot_freeze_a_symbol(wrong, most_lost):
     assert 0 < len(stopped(run([0, 1, *wrong, *range(2, 1000)]))) <= most_lost
 

@@ -11,8 +11,9 @@ from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.outcomes import FIRST_SKIP, Mark, Note, Outcome
 
 NO_ROOM, NO_PRICE = -1, -2  # in place of a slot
-REMEMBERED_IDS = 48
+REMEMBERED_IDS = 46
 LONGEST_LATE_RUN = 256  # after so many late trades in a row, it is the clock that is wrong
+LEAP_IN_DOUBT = 32  # trades
 FAR_FUTURE_NS = 400 * 86_400 * 10**9
 STRAY_MOVES = 20.0  # a stray print is this many typical moves away,
 STRAY_RETURN = 0.002  # and at least this far as a fraction of the price
@@ -40,6 +41,8 @@ SCREEN = np.dtype(
         ("jumped_from", "f8"),  # a prompt return to this price needs no confirmation
         ("jumped_at", "i8"),
         ("ids_seen", "i8"),
+        ("rising", "i8"),  # ids in a row above the one before, and the first of them
+        ("rose_from", "u8"),
         ("ids", "u8", REMEMBERED_IDS),
     ]
 )
@@ -87,15 +90,21 @@ def check_prices(prices: Floats, absolute: Bools, usable: Bools) -> None:
 
 
 @step
-def _is_repeat(state: Row, trade_id: int) -> bool:
-    """Whether the id is among the last few; if not, it becomes one of them."""
-    seen = False
+def _is_repeat(state: Row, trade_id: int, time: int) -> bool:
+    """Whether the id has been seen; if not, it is remembered."""
+    at = state.ids_seen % REMEMBERED_IDS
+    # Where ids have long been rising, one from earlier in that run was seen though it is forgotten.
+    seen = state.rising >= REMEMBERED_IDS and state.rose_from <= trade_id < state.ids[at]
+    seen = seen and time <= state.clock
     for i in range(REMEMBERED_IDS):
         seen |= state.ids[i] == trade_id
     if not seen:
-        state.ids[state.ids_seen % REMEMBERED_IDS] = trade_id
+        if state.ids_seen == 0 or trade_id < state.ids[at - 1]:
+            state.rising, state.rose_from = 0, trade_id
+        state.ids[at] = trade_id
         state.ids_seen += 1
-    return seen
+        state.rising += 1
+    return bool(seen)
 
 
 @step
@@ -117,7 +126,10 @@ def _advance_clock(state: Row, time: int, lateness_ns: int) -> Outcome:
         state.clock = state.leapt_from = time
         state.changed_at = min(state.changed_at, time)
     elif ahead > lateness_ns:
-        state.leapt_from, state.since_leap = state.clock, 0
+        # A recent leap that dwarfs this one is still the one in doubt.
+        recent = state.since_leap < min(state.accepted, LEAP_IN_DOUBT)
+        if not (recent and ahead < (state.clock - state.leapt_from) // 100):
+            state.leapt_from, state.since_leap = state.clock, 0
     state.clock = max(state.clock, time)
     state.since_leap += 1
     state.late_run = 0
@@ -167,9 +179,9 @@ def _admit(
         return Outcome.EXCLUDED_CONDITION
     if skip_zero_size and trades.size[i] == 0:
         return Outcome.ZERO_SIZE
-    if trades.trade_id[i] != 0 and _is_repeat(state, trades.trade_id[i]):
-        return Outcome.DUPLICATE
     time = max(-_END_OF_TIME, min(trades.ts_ns[i], _END_OF_TIME))
+    if trades.trade_id[i] != 0 and _is_repeat(state, trades.trade_id[i], time):
+        return Outcome.DUPLICATE
     outcome = _advance_clock(state, time, lateness_ns)
     moved = outcome == Outcome.UNCHANGED and state.accepted > 0 and trades.price[i] != state.price
     if moved:

@@ -16,6 +16,7 @@ from tickvol.kernels.live.learning import blend, clip
 from tickvol.kernels.live.signals import SCALES
 
 QUICK, MIDDLE, SLOW = 60.0, 600.0, 10000.0  # memories, in seconds
+LONGEST_STEP = 200.0  # of a gap counts towards forgetting, so the slow memory holds 50 changes
 SHORTEST_SPAN = 1.0  # seconds that even a symbol's first instant is taken to last
 FEWEST_CHANGES = 30.0  # that a memory must hold to count in full towards vol_annual
 BINS = 48  # of a day, in UTC
@@ -57,19 +58,18 @@ def _learn_pattern(state: Row, clock: int, square: float, gap: float) -> None:
 
 @step
 def follow_volatility(state: Row, change: Row, signal: Row) -> None:
-    decay = passed = 0.0
+    decay = 0.0
     for k, memory in enumerate((QUICK, MIDDLE, SLOW)):
-        decay = math.exp(-signal.gap / memory)
-        passed = memory * (1.0 - decay)
+        decay = math.exp(-min(signal.gap, LONGEST_STEP) / memory)
         decay *= signal.count > 1  # a fresh start forgets all
         state.realised[k] = jump(relax(state.realised[k], decay, 0.0), signal.increment, 1.0, 0.0)
         state.modelled[k] = relax(state.modelled[k], decay, 0.0) + signal.variance
-        state.span[k] = relax(state.span[k], decay, 0.0) + passed
+        state.span[k] = relax(state.span[k], decay, 0.0) + signal.gap
         per_second = 1.0 / max(state.span[k], SHORTEST_SPAN)
         signal.realised[k] = state.realised[k] * per_second
         signal.modelled[k] = state.modelled[k] * per_second * signal.lasting
     slowest = signal.realised[SCALES - 1]
-    state.usual = decay * state.usual + passed * usual_rate(state, change.clock, slowest)
+    state.usual = decay * state.usual + signal.gap * usual_rate(state, change.clock, slowest)
     if signal.count > 1:
         _learn_pattern(state, change.clock, signal.increment**2 + signal.excess**2, signal.gap)
     today = state.realised[SCALES - 1] / state.usual if state.usual > 0 else 1.0
