@@ -33,7 +33,7 @@ def jump(y: Floats, a: Floats, r: Floats) -> None:
             y[i, j] += (a[i] * r[i]) * (a[j] * r[j])
 
 
-@step
+@kernel
 def integrate(y: Floats, c: Floats, a: Floats, b: Floats, horizon: float, out: Floats) -> None:
     """out ← E ∫₀ʰ V, the covariance of the return over h (Theorem 6.3.28). Needs a² < −2b."""
     decay, known = 1.0, 0.0
@@ -44,11 +44,6 @@ def integrate(y: Floats, c: Floats, a: Floats, b: Floats, horizon: float, out: F
                 decay, known = math.exp(-k * horizon), k
             mean = -c[i, j] * (b[i] + b[j]) / k
             out[i, j] = out[j, i] = integrated(c[i, j] + y[i, j], horizon, decay, mean, k)
-
-
-@kernel
-def forecast(y: Floats, c: Floats, a: Floats, b: Floats, horizon: float, out: Floats) -> None:
-    integrate(y, c, a, b, horizon, out)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from itertools import combinations, product
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -27,6 +28,8 @@ class Multivariate(Model[Panel]):
     """A model of n symbols. The shape of its coefficients sets its form."""
 
     reads: ClassVar[type] = Panel
+    symmetric: ClassVar[tuple[str, ...]] = ("covariance",)
+    """The parameters of which only the lower triangle counts among the estimates."""
 
     symbols: tuple[str, ...] = ()
     """The order of the rows. If absent, the data's own; S1, S2, … in a simulation."""
@@ -55,7 +58,10 @@ class Multivariate(Model[Panel]):
     @property
     def estimates(self) -> dict[str, float]:
         without_settings = self.model_copy(update={"symbols": None, "spacing": None})
-        return super(Multivariate, without_settings).estimates
+        estimates = super(Multivariate, without_settings).estimates
+        for name, (i, j) in product(self.symmetric, combinations(range(self.size), 2)):
+            estimates.pop(f"{name}[{i},{j}]", None)
+        return estimates
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
@@ -92,15 +98,6 @@ class Synchronous(Multivariate):
         paths = (Ticks.from_returns(gaps, column) for column in returns.T)
         return Panel(dict(zip(self._names, paths, strict=True)))
 
-    def _room(self, events: int) -> Floats:
-        """For a covariance matrix at each event."""
-        if events * self.size**2 > 2**27:
-            raise InputError(
-                f"{events:,} covariance matrices of {self.size} symbols take over 1 GB:"
-                " set a longer spacing, or use fewer trades"
-            )
-        return np.empty((events, self.size, self.size))
-
 
 class JumpDriven(Synchronous):
     """A covariance V per second that the returns themselves drive: r is normal (0, V⁻/rate).
@@ -129,7 +126,7 @@ class JumpDriven(Synchronous):
 
     def filter(self, data: Panel) -> Filtered:
         times, gaps, returns, _ = self._returns(data)
-        walk = self._walk(gaps, returns)._replace(covariances=self._room(len(gaps)))
+        walk = self._walk(gaps, returns)._replace(covariances=room(len(gaps), self.size))
         self._run(walk)
         loglikelihood = quasi.loglikelihood(walk.log_variances, walk.shocks.ravel())
         return Filtered(times, walk.covariances, walk.shocks, loglikelihood)
@@ -163,3 +160,13 @@ def simulation(gaps: Floats, shocks: Floats) -> Walk:
     returns, shocks = np.array(shocks, order="C"), np.array(shocks, order="C")
     outputs = np.empty(shocks.shape), np.empty((0, 0, 0))
     return Walk(gaps, np.zeros(len(gaps)), returns, shocks, *outputs, simulate=True)
+
+
+def room(events: int, size: int) -> Floats:
+    """For a covariance matrix at each event."""
+    if events * size**2 > 2**27:
+        raise InputError(
+            f"{events:,} covariance matrices of {size} symbols take over 1 GB:"
+            " set a longer spacing, or use fewer trades"
+        )
+    return np.empty((events, size, size))

@@ -9,19 +9,20 @@ from pydantic import model_validator
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.multivariate import ecogarch as kernels
 from tickvol.kernels.multivariate.walk import Walk
-from tickvol.models.base import Order
+from tickvol.models.base import Order, Seed
 from tickvol.models.data import Panel
 from tickvol.models.ecogarch import Ecogarch
 from tickvol.models.exponential import RESPONSE_BOUNDS
 from tickvol.models.multivariate import matrices
-from tickvol.models.multivariate.base import JumpDriven, simulation
+from tickvol.models.multivariate.base import JumpDriven, room, simulation
 from tickvol.models.multivariate.estimation import Sample, Target, side_by_side
 from tickvol.models.multivariate.matrices import Coefficient, Form, Symmetric
 from tickvol.models.optimise import Optimum, maximise
 from tickvol.models.results import Fit
 
-_NODES = 24  # of the quadrature over time in the full form's forecast
-_MOST_PATHS, _MOST_EVENTS = 1000, 1_000_000  # that such a forecast simulates
+_NODES = 24  # of each quadrature over time
+_LEGENDRE, _WEIGHTS = np.polynomial.legendre.leggauss(_NODES)
+_MOST_PATHS, _MOST_EVENTS = 1000, 1_000_000  # that the full form's forecast simulates
 
 
 class MultiEcogarch(JumpDriven):
@@ -31,6 +32,8 @@ class MultiEcogarch(JumpDriven):
     univariate ECOGARCH. In the full form `a1` and `gamma` are symmetric matrices: Hᵢⱼ decays at
     the rate a1ᵢⱼ and jumps by γᵢⱼZᵢZⱼ/|Z|, and Hᵢᵢ by θᵢZᵢ as well.
     """
+
+    symmetric = ("a1", "gamma", "mu")
 
     a1: Coefficient
     """Rate of decay, per second."""
@@ -48,9 +51,7 @@ class MultiEcogarch(JumpDriven):
         a1, gamma = np.array(self.a1), np.array(self.gamma)
         both = all(part.ndim == 2 and np.array_equal(part, part.T) for part in (a1, gamma))
         if self.form == "full" and not (both and np.ndim(self.theta) < 2):
-            raise ValueError(
-                "the full form has symmetric matrices a1 and gamma, and a vector theta"
-            )
+            raise ValueError("the full form needs symmetric matrices a1 and gamma, a vector theta")
         return self
 
     @classmethod
@@ -73,10 +74,8 @@ class MultiEcogarch(JumpDriven):
         bounds = [sample.decay_bounds, *RESPONSE_BOUNDS]
 
         def search(own: Target, values: Floats) -> Optimum:
-            starts = [(log_a1, 0.0, 0.05, 0.0) for log_a1 in sample.decay_starts]
-            # E log V ≤ log E V. Else a slow memory lets μ follow the first returns alone.
-            below = [*bounds[:3], (-20.0, 0.0)]
-            return maximise(lambda x: cls._at(x, own)._terms(gaps, values), starts, below)
+            starts = [(log_a1, 0.0, 0.05) for log_a1 in sample.decay_starts]
+            return maximise(lambda x: cls._at(x, own)._terms(gaps, values), starts, bounds[:3])
 
         if form == "diagonal":
             optima = [
@@ -90,18 +89,18 @@ class MultiEcogarch(JumpDriven):
         counts = [entries := math.comb(size + 1, 2), size, entries, entries]
         optimum = maximise(
             lambda x: cls._full(x, target)._terms(gaps, returns),
-            np.repeat(optimum.x * [1, 0, 1, 0], counts),
+            np.repeat([optimum.x[0], 0.0, optimum.x[2], 0.0], counts),
             np.repeat(bounds, counts, axis=0).tolist(),
         )
         return sample.fit(optimum, cls._full, "quasi-maximum likelihood")
 
     @classmethod
     def _at(cls, x: Floats, target: Target) -> Self:
-        """From log a1, θ and γ per jump, and μ less the log variance: for all axes, or for each."""
+        """From log a1, and θ and γ per jump, for all axes or for each. μ targets E V."""
         variances, axes = principal_axes(target.covariance)
-        rows = x.reshape(-1, 4)
-        levels = np.log(variances) + rows[:, 3]
-        log_a1, theta, gamma, _ = rows[np.argsort(-levels)].T if len(rows) > 1 else x
+        rows = x.reshape(-1, 3)
+        levels = np.log(variances) - target.rate * _log_mean(*rows.T[..., None])
+        log_a1, theta, gamma = rows[np.argsort(-levels)].T if len(rows) > 1 else x
         root, mu = math.sqrt(target.rate), matrices.symmetrised(axes.T * levels @ axes)
         return cls._of(
             a1=np.exp(log_a1), theta=theta * root, gamma=gamma * root, mu=mu, **target.settings
@@ -109,7 +108,7 @@ class MultiEcogarch(JumpDriven):
 
     @classmethod
     def _full(cls, x: Floats, target: Target) -> Self:
-        """The same coordinates, with a lower triangle for each but θ."""
+        """The same coordinates and μ less log E V, with a lower triangle for each but θ."""
         size, root = len(target.covariance), math.sqrt(target.rate)
         entries = math.comb(size + 1, 2)
         log_a1, theta, gamma, shift = np.split(x, np.cumsum([entries, size, entries]))
@@ -143,21 +142,18 @@ class MultiEcogarch(JumpDriven):
 
     def _run_full(self, h: Floats, walk: Walk) -> Floats:
         a1, gamma, mu = map(np.array, (self.a1, self.gamma, self.mu))
-        kernels.run_full(
-            a1, matrices.as_vector(self.theta, self.size), gamma, mu, self.rate, h, walk
-        )
+        theta = matrices.as_vector(self.theta, self.size)
+        kernels.run_full(a1, theta, gamma, mu, self.rate, h, walk)
         return h
 
     def _expect(self, state: Floats, horizon: float | None) -> Floats:
         if self.form == "full":
             return self._average(state, horizon)
         mu, axes = principal_axes(np.array(self.mu))
-        variances = [
-            Ecogarch(a1=a1, theta=theta, gamma=gamma, mu=level, rate=self.rate).expected_variance(
-                x, horizon
-            )
-            for a1, theta, gamma, level, x in zip(*self._vectors, mu, state[:, None], strict=True)
-        ]
+        variances = []
+        for a1, theta, gamma, level, x in zip(*self._vectors, mu, state[:, None], strict=True):
+            along = Ecogarch(a1=a1, theta=theta, gamma=gamma, mu=level, rate=self.rate)
+            variances.append(along.expected_variance(x, horizon))
         return np.asarray(axes.T * np.array(variances) @ axes)
 
     def _average(self, h: Floats, horizon: float | None) -> Floats:
@@ -166,9 +162,8 @@ class MultiEcogarch(JumpDriven):
             waits, weights = np.polynomial.laguerre.laggauss(_NODES)
             return np.tensordot(weights, self._probe(h, waits / self.rate, np.empty(0), 0), 1)
         reach = min(horizon, 8 / np.min(self.a1))  # by then the present is forgotten
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-        probes = np.append((nodes + 1) / 2, 1.0) * reach
-        weights = np.append(weights * reach / 2, horizon - reach) * self.rate
+        probes = np.append((_LEGENDRE + 1) / 2, 1.0) * reach
+        weights = np.append(_WEIGHTS * reach / 2, horizon - reach) * self.rate
         rng, expected = np.random.default_rng(0), self.rate * reach
         paths = [
             self._probe(h, probes, rng.uniform(0, reach, rng.poisson(expected)), rng)
@@ -176,15 +171,26 @@ class MultiEcogarch(JumpDriven):
         ]
         return np.tensordot(weights, np.mean(paths, axis=0), 1)
 
-    def _probe(self, h: Floats, probes: Floats, jumps: Floats, seed: Any) -> Floats:
+    def _probe(self, h: Floats, probes: Floats, jumps: Floats, seed: Seed) -> Floats:
         """V/rate at the times `probes` on one path. A probe is a jump of size 0."""
         times = np.append(probes, jumps)
         order = np.argsort(times, kind="stable")
         shocks = np.random.default_rng(seed).standard_normal((len(times), self.size))
         shocks[order < len(probes)] = 0.0
         walk = simulation(np.diff(times[order], prepend=0.0), shocks)
-        self._run_full(h.copy(), walk := walk._replace(covariances=self._room(len(times))))
+        self._run_full(h.copy(), walk := walk._replace(covariances=room(len(times), self.size)))
         return walk.covariances[order < len(probes)]
+
+
+def _log_mean(log_a1: Floats, theta: Floats, gamma: Floats) -> Floats:
+    """log E exp X on an axis, at one jump a second: a jump's cumulant, summed as it fades."""
+    from scipy.special import ndtr
+
+    fade = (_LEGENDRE + 1) / 2
+    up, down = fade * (gamma + theta), fade * (gamma - theta)
+    growth = np.exp(up**2 / 2) * ndtr(up) + np.exp(down**2 / 2) * ndtr(down)
+    cumulant = growth - 1 - fade * gamma * math.sqrt(2 / math.pi)
+    return np.asarray(cumulant / (fade * np.exp(log_a1)) @ _WEIGHTS / 2)
 
 
 def principal_axes(matrix: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from tickvol.errors import ConfigError, InputError
 from tickvol.kernels.arrays import Floats, Ints
 from tickvol.models import quasi
 from tickvol.models.data import Changes, Panel
-from tickvol.models.multivariate.base import Multivariate
+from tickvol.models.multivariate.base import Multivariate, room
 from tickvol.models.multivariate.matrices import FORMS, Form, least_correlation_root, symmetrised
 from tickvol.models.multivariate.synchronise import Returns, choose_spacing, synchronise
 from tickvol.models.optimise import Bounds, Function, Optimum, maximise
@@ -56,6 +56,7 @@ class Sample(NamedTuple):
                 f"a fit needs {fewest} joint returns or more, and there are {len(gaps)}: give more"
                 f" trades over a shared time, a shorter spacing, or leave out {thinnest!r}"
             )
+        room(*values.shape)  # refuse now what the filter would refuse after the search
         rate = quasi.jump_rate(Changes(np.arange(len(gaps)), times, gaps, values))
         covariance = symmetrised(values.T @ values) / gaps.sum()
         if least_correlation_root(covariance) < 1e-9:

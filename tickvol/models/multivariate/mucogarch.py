@@ -28,6 +28,8 @@ class Mucogarch(JumpDriven):
     With one symbol this is COGARCH, with φ = a², η = −2b and β = ηc.
     """
 
+    symmetric = ("c",)
+
     a: Coefficient
     """A, the response to a return."""
     b: Coefficient
@@ -176,7 +178,7 @@ class Mucogarch(JumpDriven):
             mean, generator = self.mean_covariance, self._generator
             change = (expm(generator * horizon) - np.eye(c.size)) @ (c + state - mean).ravel()
             return np.asarray(mean * horizon + np.linalg.solve(generator, change).reshape(c.shape))
-        kernels.forecast(state, c, *self._diagonals, horizon, covariance := np.empty(c.shape))
+        kernels.integrate(state, c, *self._diagonals, horizon, covariance := np.empty(c.shape))
         return covariance
 
 

@@ -15,7 +15,7 @@ from tickvol.models import quasi
 from tickvol.models.base import Order, Seed
 from tickvol.models.data import Panel
 from tickvol.models.multivariate import matrices
-from tickvol.models.multivariate.base import MOST_IN_FULL, Synchronous
+from tickvol.models.multivariate.base import MOST_IN_FULL, Synchronous, room
 from tickvol.models.multivariate.estimation import (
     BATCHES,
     MOST_JOINTLY,
@@ -246,7 +246,7 @@ class PsdOu(Synchronous):
     def _track(self, gaps: Floats, returns: Floats) -> _Track:
         mean, count = np.array(self.covariance), len(self.a)
         if self.form != "full":
-            return _by_entry(*self._marginals, mean, gaps, returns, self._room(len(gaps)))
+            return _by_entry(*self._marginals, mean, gaps, returns, room(len(gaps), self.size))
         excess = np.ascontiguousarray(vech(_outer(gaps, returns) - mean))
         distinct, which = np.unique(np.append(gaps, 1.0), return_inverse=True)
         moves, joints = state_space(self._components, distinct)
@@ -285,10 +285,10 @@ def _likelihood(returns: Returns) -> Criterion:
         if model.form == "full":
             return model._track(gaps, values).terms
         (rates, spreads), total = model._marginals, np.zeros(len(gaps))
-        room = np.empty((len(gaps), 1, 1))
+        scratch = room(len(gaps), 1)
         for i in range(model.size):
             mean = np.array([[model.covariance[i][i]]])
-            total += _by_entry(rates[[i]], spreads[[i]], mean, gaps, values[:, [i]], room).terms
+            total += _by_entry(rates[[i]], spreads[[i]], mean, gaps, values[:, [i]], scratch).terms
         return total
 
     return terms

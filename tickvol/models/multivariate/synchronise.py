@@ -72,11 +72,11 @@ def thinned(panel: Panel, spacing: float) -> dict[str, Series]:
     """Each symbol's last log price in each slot of `spacing` seconds, or at each moment if 0."""
     series = {}
     for symbol, ticks in panel.ticks.items():
-        slots, prices = ticks.times, ticks.prices
+        slots, levels = ticks.times, _levels(ticks)
         if seconds(spacing, "spacing"):
-            slots, prices = slots // spacing, _without_strays(ticks)
+            slots, levels = slots // spacing, _without_strays(ticks)
         last = np.diff(slots, append=np.inf) > 0
-        series[symbol] = Series(ticks.times[last], np.log(prices[last]))
+        series[symbol] = Series(ticks.times[last], levels[last])
     return series
 
 
@@ -94,14 +94,19 @@ def merge(members: Iterable[Series]) -> Merged:
     return Merged(times[order], codes[order], np.concatenate([p.values for p in parts])[order])
 
 
+def _levels(ticks: Ticks) -> Floats:
+    """What returns are the differences of."""
+    return ticks.prices if ticks.absolute else np.log(ticks.prices)
+
+
 def _without_strays(ticks: Ticks) -> Floats:
     """A print far from the median of the five around it takes that median. A true jump stays."""
+    levels = _levels(ticks)
     if not len(ticks.changes.returns):
-        return ticks.prices
-    medians = np.median(sliding_window_view(np.pad(ticks.prices, 2, "reflect"), 5), axis=1)
+        return levels
+    medians = np.median(sliding_window_view(np.pad(levels, 2, "reflect"), 5), axis=1)
     limit = _STRAY * np.median(np.abs(ticks.changes.returns))
-    stray = np.abs(np.log(ticks.prices / medians)) > limit
-    return np.where(stray, medians, ticks.prices)
+    return np.where(np.abs(levels - medians) > limit, medians, levels)
 
 
 def _share_times(panel: Panel) -> bool:
@@ -111,8 +116,8 @@ def _share_times(panel: Panel) -> bool:
 
 def _as_they_are(panel: Panel) -> Returns:
     times = next(iter(panel.ticks.values())).times
-    prices = np.column_stack([ticks.prices for ticks in panel.ticks.values()])
-    returns = np.log(prices[1:] / prices[:-1])
+    columns = [t.returns_between(t.prices[:-1], t.prices[1:]) for t in panel.ticks.values()]
+    returns = np.column_stack(columns)
     moved = returns.any(axis=1)
     moments = np.append(times[:1], times[1:][moved])
     idle = float(times[-1] - moments[-1]) if len(times) else 0.0
@@ -120,7 +125,7 @@ def _as_they_are(panel: Panel) -> Returns:
 
 
 def _cleaned(panel: Panel) -> Merged:
-    return merge(Series(t.times, np.log(_without_strays(t))) for t in panel.ticks.values())
+    return merge(Series(t.times, _without_strays(t)) for t in panel.ticks.values())
 
 
 def _refresh_rows(merged: Merged, size: int, spacing: float, wait: float) -> Ints:

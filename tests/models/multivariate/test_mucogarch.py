@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.stats import multivariate_normal
+
+from tests.support.panels import COVARIANCE, MUCOGARCH, each, log_returns
+from tickvol.models import Cogarch, Mucogarch, Panel, Ticks
+from tickvol.models.multivariate.matrices import as_matrix
+
+FORMS = pytest.mark.parametrize("model", **each(MUCOGARCH))
+
+
+def dense_filter(model, panel):
+    """Definition 6.3.1, as it is written. Gives each return's covariance, and the last Y."""
+    a, b, c = as_matrix(model.a, 2), as_matrix(model.b, 2), np.array(model.c)
+    y, covariances = model.mean_covariance - c, []
+    for gap, r in zip(np.diff(panel.ticks["S1"].times), log_returns(panel), strict=True):
+        y = expm(b * gap) @ y @ expm(b.T * gap)
+        covariances.append((c + y) / model.rate)
+        y = y + a @ np.outer(r, r) @ a.T
+    return np.array(covariances), y
+
+
+def test_one_symbol_is_cogarch():
+    twin = Cogarch(beta=6e-10, eta=0.2, phi=0.1, rate=2.0)
+    path = twin.simulate(500, seed=1)
+    ticks = Ticks(
+        np.append(path.times, path.times[-1] + 3), np.append(path.prices, path.prices[-1])
+    )
+    model = Mucogarch(a=twin.phi**0.5, b=-twin.eta / 2, c=[[twin.beta / twin.eta]], rate=2.0)
+    ours, theirs = model.filter(Panel({"A": ticks})), twin.filter(ticks)
+    np.testing.assert_allclose(ours.variance.ravel(), theirs.variance, rtol=1e-10)
+    assert ours.loglikelihood == pytest.approx(theirs.loglikelihood, rel=1e-12)
+    for horizon in (None, 60.0):
+        variance = model.forecast(Panel({"A": ticks}), horizon).variance
+        np.testing.assert_allclose(variance, twin.forecast(ticks, horizon).variance, rtol=1e-10)
+
+
+@FORMS
+def test_the_filter_is_the_definition(model):
+    panel = model.simulate(100, seed=1)
+    covariances, filtered = dense_filter(model, panel)[0], model.filter(panel)
+    np.testing.assert_allclose(filtered.variance, covariances, rtol=1e-9)
+    pairs = zip(log_returns(panel), covariances, strict=True)
+    densities = [multivariate_normal.logpdf(r, cov=covariance) for r, covariance in pairs]
+    assert filtered.loglikelihood == pytest.approx(sum(densities), rel=1e-10)
+
+
+@FORMS
+def test_a_forecast_solves_the_equation_of_the_mean(model):
+    """Equation (6.3.18), with the integral of V as further states."""
+    panel = model.simulate(100, seed=2)
+    a, b, c = as_matrix(model.a, 2), as_matrix(model.b, 2), np.ravel(model.c)
+    system = np.zeros((9, 9))
+    system[:4, :4] = np.kron(b, np.eye(2)) + np.kron(np.eye(2), b) + np.kron(a, a)
+    system[:4, 8], system[4:8, :4], system[4:8, 8] = np.kron(a, a) @ c, np.eye(4), c
+    start = np.r_[dense_filter(model, panel)[1].ravel(), np.zeros(4), 1]
+    expected = (expm(20 * system) @ start)[4:8]
+    np.testing.assert_allclose(model.forecast(panel, 20).variance.ravel(), expected, rtol=1e-8)
+
+
+def test_the_mean_is_that_of_the_thesis_s_first_example():
+    for a in (1.0, np.eye(2)):
+        model = Mucogarch(a=a, b=-1.6, c=np.diag([1.0, 1.5]), rate=4.0)
+        np.testing.assert_allclose(model.mean_covariance, np.diag([16, 24]) / 11, atol=1e-12)
+
+
+@FORMS
+def test_the_moments_are_those_of_a_long_path(model):
+    filtered = model.filter(model.simulate(300_000, seed=1))
+    v = filtered.variance.reshape(-1, 4) * model.rate  # Poisson times see time averages
+    np.testing.assert_allclose(v.mean(axis=0), model.mean_covariance.ravel(), rtol=0.02)
+    np.testing.assert_allclose(np.cov(v.T), model.autocovariance().reshape(4, 4), rtol=0.1)
+    # V just before the first event after a moment is V at that moment, less a short decay.
+    grid = v[np.searchsorted(filtered.times, np.arange(0, filtered.times[-1], 8.0))]
+    grid -= grid.mean(axis=0)
+    decay = (grid[1:].T @ grid[:-1]) / (grid.T @ grid)
+    expected = model.autocovariance(8.0) / model.autocovariance()
+    np.testing.assert_allclose(decay, expected.reshape(4, 4), atol=0.06)
+
+
+def test_an_infinite_variance_is_refused():
+    with pytest.raises(ValueError, match="no finite variance"):
+        Mucogarch(a=1.0, b=-0.55, c=COVARIANCE, rate=1.0).autocovariance()
+
+
+def test_sampled_prices_keep_the_mean():
+    """If it were read just before one large jump, the covariance would be 9% too low."""
+    model = Mucogarch(a=0.3, b=-0.05, c=COVARIANCE, rate=0.5, spacing=2.0)
+    rng, mean = np.random.default_rng(1), 2 * model.mean_covariance
+    returns = rng.multivariate_normal([0, 0], mean, 20_000).T
+    panel = Panel(
+        {s: Ticks.from_returns(np.full(len(r), 2.0), r) for s, r in zip("AB", returns, strict=True)}
+    )
+    np.testing.assert_allclose(model.filter(panel).variance.mean(axis=0), mean, rtol=0.04)
