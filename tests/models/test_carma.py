@@ -159,13 +159,15 @@ def test_impossible_parameters_are_refused(change):
 
 
 @pytest.mark.realdata
-@pytest.mark.parametrize(
-    ("name", "method"), [("ibm_1990_quotes", "kalman"), ("binance_xrpeth_2019", "variogram")]
-)
-def test_real_ticks_are_fitted(real_data, name, method):
+@pytest.mark.parametrize("name", ["ibm_1990_quotes", "binance_xrpeth_2019"])
+def test_on_real_ticks_each_estimator_matches_what_it_aims_at(real_data, name):
     trades = read_ticks(real_data / "ticks" / f"{name}.csv.gz")
     ticks = Ticks((trades.ts_ns - trades.ts_ns[0]) / 1e9, trades.price, size=trades.size)
-    fit = Carma.fit(ticks, method=method)
-    assert fit.converged
-    assert np.isfinite(list(fit.std_errors.values())).all()
-    assert fit.residuals.std() == pytest.approx(1, abs=0.1)
+    by_filter, by_variogram = (Carma.fit(ticks, method=m) for m in ("kalman", "variogram"))
+    assert by_filter.converged
+    assert by_filter.residuals.std() == pytest.approx(1, abs=0.1)
+    assert by_filter.loglikelihood > by_variogram.loglikelihood
+    lags, values, pairs = by_variogram.model.variogram(ticks)
+    fitted = by_variogram.model.process.variogram(lags)
+    assert by_variogram.converged
+    assert np.average(values / fitted, weights=pairs) == pytest.approx(1, abs=0.01)
