@@ -8,13 +8,14 @@ from collections.abc import Sequence
 _NAMES = {
     "symbol": "symbol ticker sym tickersymbol tradingsymbol symroot ric instrument instid "
     "instrumentname productid pair security contract stock asset coin currencypair securityid "
-    "secid isin cusip permno instrumentid code",
+    "secid stocksymbol stockcode symbolid symbolname localsymbol securityname scrip "
+    "isin cusip permno instrumentid code",
     "time": "tsns tradetime transacttime transactiontime tsevent timestamp ts datetime dt "
     "tradetimestamp exchangetimestamp exchangetime timeexchange siptimestamp unixtimestamp "
     "unixtime unix epoch epochtime time timem eventtime executedat createdat gmttime localtime "
     "uhrzeit zeit heure hora",
     "date": "date tradedate day datum fecha",
-    "price": "price tradeprice px lastprice lastpx last ltp execprice prc close "
+    "price": "price tradeprice px lastprice lastpx last ltp execprice tprice prc close "
     "preis kurs prix precio",
     "size": "size tradesize qty quantity sz lastsize lastqty baseamount amount volume vol shares "
     "menge volumen",

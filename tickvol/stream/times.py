@@ -34,13 +34,13 @@ _DIGITS = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6}|)(?:(?<=\d{14})\.?(\d+))?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?", re.I)
 _ZONE = r"\s*(?P<zone>(?:UTC|GMT)?[+-][\d:]+|[A-Z]{1,5})?(?:\s*[\[(].*[\])]|\s+[A-Z]+)?"
 _CLOCK = re.compile(
-    r"(?:(?P<day>.*?\d\D??)[\sTD,:_-]+)??(?P<hour>\d\d?):(?P<minute>\d\d)"
+    r"(?:(?P<day>.*?\d\D??)[\sTD,;:_-]+)??(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?)?\s*(?P<half>[AP]M)?" + _ZONE,
     re.I,
 )
-_BARE_CLOCK = re.compile(  # 20131007T093000Z; daily TAQ files run nine more digits on
-    r"(?:(?P<day>.*\d)[\sT_]+)?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)"
-    r"(?:(?:[.,]|(?=\d{9}$))(?P<fraction>\d+))?(?P<half>)" + _ZONE
+_BARE_CLOCK = re.compile(  # 20131007T093000Z; TAQ runs nine more digits on, NinjaTrader seven
+    r"(?:(?P<day>.*\d)[\sT_;]+)?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)"
+    r"(?:(?:[.,]|(?=\d{9}$)| (?=\d{7}$))(?P<fraction>\d+))?(?P<half>)" + _ZONE
 )
 SECONDS = re.compile(  # a clock's seconds, and what stands around them
     r"^(?P<head>.*?\d:\d\d):(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d+))?(?P<tail>[^\d:.,].*)?$"
@@ -161,7 +161,8 @@ class TimeParser:
             raise ValueError(f"in {unit} it is after the year 2262; check --time-unit")
         if dated and 0 <= count < DAY:
             raise AmbiguousTimeError(
-                f"the time {text!r} seems to count from midnight: give its unit as --time-unit"
+                f"the time {text!r} seems to count from midnight: give its unit as --time-unit, "
+                "or --time-unit hhmmss if it is a clock's digits"
             )
         if digits := _DIGITS.fullmatch(text):  # 20131007, 201310070930, 20131007093000123
             return self._read(f"{digits[1]}T{digits[2]:0<6}.{digits[3] or 0}", None)

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from tickvol.errors import InputError
+from tickvol.stream.files.looks import holds_times
 from tickvol.stream.files.text import BLOCK, PATIENCE, too_long
 from tickvol.stream.names import recognise
 from tickvol.stream.wire.config import Mapping
@@ -67,7 +68,9 @@ def _rows(document: dict[str, Any]) -> list[Any] | None:
     """The trades that an object holds, or None if it is to be read as one message."""
     names, data = document.get("columns"), document.get("data")
     if type(names) is list and type(data) is list and all(type(row) is list for row in data):
-        return [dict(zip(map(str, names), row, strict=False)) for row in data]
+        rows = [dict(zip(map(str, names), row, strict=False)) for row in data]
+        index = document.get("index")
+        return _indexed(index, rows) if type(index) is list and len(index) == len(rows) else rows
     values = list(document.values())
     roles = recognise(list(document)[:200])
     if "price" in roles:
@@ -75,7 +78,17 @@ def _rows(document: dict[str, Any]) -> list[Any] | None:
     if lists := [each for each in values if type(each) is list and each and _nests(each[0])]:
         shared = {"symbol": values[roles["symbol"]]} if "symbol" in roles else {}
         return [_with(shared, row) for row in lists[0]] if len(lists) == 1 else None
-    return values if len(values) > 1 and all(type(each) is dict for each in values) else None
+    by_row = len(values) > 1 and all(type(each) is dict for each in values)
+    return _indexed(list(document), values) if by_row else None
+
+
+def _indexed(index: list[Any], rows: list[Any]) -> list[Any]:
+    """pandas' index is the time of rows that have none."""
+    if not rows or recognise(list(rows[0])[:200]).keys() & {"time", "date"}:
+        return rows
+    if not holds_times(tuple(map(str, index[:50]))):
+        return rows
+    return [{"time": time} | row for time, row in zip(index, rows, strict=True)]
 
 
 def _nests(value: Any) -> bool:
@@ -88,10 +101,11 @@ def _transposed(document: dict[str, Any], prices: Any) -> list[Any] | None:
         return None
     columns = {k: dict(enumerate(v)) if type(v) is list else v for k, v in document.items()}
     labels = prices if type(prices) is dict else range(len(prices))
-    return [
+    rows = [
         {name: cells.get(label) if _nests(cells) else cells for name, cells in columns.items()}
         for label in labels
     ]
+    return _indexed(list(labels), rows)
 
 
 def _with(shared: dict[str, Any], row: Any) -> Any:

@@ -10,12 +10,15 @@ from tickvol.engine.trades import SymbolTable
 from tickvol.stream.files.batch import Batch, Reject
 from tickvol.stream.files.documents import ARRAY, FILLER, read_records
 from tickvol.stream.files.sources import Source
+from tickvol.stream.files.survey import survey
 from tickvol.stream.files.text import read_lines
+from tickvol.stream.times import AmbiguousTimeError
 from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.decode import Decoder
 
 _BATCH = 8192
 _OPENING = re.compile(FILLER + r'(\{\s*["}]|\[\s*([\[\]{"]|-?\d[\d.]*\s*,))')
+_DOUBT = re.compile("[Gg]ive --(date-order|repeated-hour)")
 _WHOLE_LINE = re.compile(r"\s*(\{.*\}|\[.*\])\s*")
 
 
@@ -36,14 +39,15 @@ def json_batches(
         source.counts = "record"
         records = enumerate(read_records(blocks, mapping), 1)
         batches = iter(lambda: dict(itertools.islice(records, _BATCH)), {})
-    if mapping.preset:
-        source.notes.append(f"preset {mapping.preset}")
     decoder = None
     for messages in filter(None, batches):
         values, numbers = list(messages.values()), np.array(list(messages), np.int64)
         decoder = decoder or _decoder(source, values[:200], mapping, symbols)
         read = decoder.decode(values)
         rejects = [Reject(int(numbers[each.message]), each.detail) for each in read.rejects]
+        doubts = [each for each in rejects if _DOUBT.search(each.reason)]
+        if len(doubts) > 1:  # one alone is a bad row; more are how the file is written
+            raise AmbiguousTimeError(f"{source.counts} {doubts[0].line}: {doubts[0].reason}")
         lines = numbers[read.message]
         yield Batch(source, read.trades, lines, np.zeros_like(lines), rejects, read.skipped)
 
@@ -52,6 +56,9 @@ def _decoder(
     source: Source, sample: list[bytes], mapping: Mapping, symbols: SymbolTable
 ) -> Decoder:
     """The file's name stands in for the symbol only if no message has one of its own."""
+    mapping = survey(sample, mapping)
+    if mapping.preset:
+        source.notes.append(f"preset {mapping.preset}")
     own = Decoder(mapping.model_copy(update={"symbol": None})).decode(sample).trades.symbols.names
     named_by_file = source.needs_symbol(own, mapping.symbol) and not mapping.preset
     return Decoder(mapping, symbols, source.symbol if named_by_file else None)

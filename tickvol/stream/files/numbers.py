@@ -19,6 +19,7 @@ MARKS = {"point": ".", "comma": ","}
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|[A-Z]{3,4})"
 _DRESSED = re.compile(rf"([+-]?){_CURRENCY}?\s*([+-]?[\d.,].*?)\s*{_CURRENCY}?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
+_THIRTY_SECONDS = r"^\d{2,3}'[0-3]\d\d$"  # 110'165 is 110 and 16.5/32 in Chicago
 _FORMS = {  # thousands in threes, or in India's twos
     mark: re.compile(
         rf"[+-]?(?:\d*|[1-9]\d{{0,2}}([{other} '’])(?:\d{{2,3}}\1)*\d{{3}})"
@@ -67,6 +68,12 @@ class NumberColumns:
         """`numbers` has a column "price", and perhaps others."""
         if self.mark:
             return
+        prices = numbers["price"].cast(pl.String).head(200).drop_nulls()
+        if len(prices) and prices.str.contains(_THIRTY_SECONDS).all():
+            raise InputError(
+                f"the price {prices[0]!r} is ambiguous: export it as a decimal if it is in 32nds, "
+                "or give --decimal point if the mark parts thousands"
+            )
         marked = {
             column.name: column.filter(column.str.contains("[.,]")).unique(maintain_order=True)
             for column in numbers.select(pl.col(pl.String))

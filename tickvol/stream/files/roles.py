@@ -11,9 +11,17 @@ from tickvol.stream.names import plain, recognise
 from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.errors import shown
 
+# Names under which some publishers give the symbol, and others a venue or a person.
+_LABEL = re.compile(r".*(symbol|ticker|instrument).*|s|(company|stock)?name|market|product|company")
+_VENUES = ("exchange", "ex", "exch", "exchangeid", "venue")
+
 
 def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
-    """Each role's column, counting from 0. There is always a time and a price."""
+    """Each role's column, counting from 0. There is always a time and a price.
+
+    Besides a mapping's roles there may be a "venue", which numbers its own trades, and a "label",
+    which could be the symbol and so must never change.
+    """
     columns: list[Column] = list(zip(*table.sample, strict=True))
     given = {
         role: place_of(table, name, f"{role}-field") for role, name in mapping.named_fields.items()
@@ -30,9 +38,14 @@ def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
         name = free[roles[role]]
         if name and len({c for each, c in zip(free, columns, strict=True) if each == name}) > 1:
             raise InputError(f"several columns are named {shown(name)}: {choices}")
-    if "symbol" not in roles and mapping.symbol is None:
-        _check_one_symbol(table, spare, columns[roles["price"]])
-    if "id" in roles and "id" not in given and not _identifies(columns, roles):
+    if one_symbol := "symbol" not in roles and mapping.symbol is None:
+        check_one_symbol(table.names, spare, columns[roles["price"]])
+    for place, column in spare.items():
+        if one_symbol and _is_label(table.names[place], column):
+            roles.setdefault("label", place)
+        if "id" in roles and plain(table.names[place]) in _VENUES:
+            roles.setdefault("venue", place)
+    if "id" in roles and "id" not in given and not identifies(columns, roles):
         del roles["id"]
     return roles
 
@@ -71,22 +84,30 @@ def _find_time(roles: dict[str, int], columns: list[Column], spare: dict[int, Co
         roles["time"] = roles.pop("date")
 
 
-def _check_one_symbol(table: Table, spare: dict[int, Column], prices: Column) -> None:
+def check_one_symbol(names: list[str], spare: dict[int, Column], prices: Column) -> None:
     for place, column in spare.items():
-        if looks.tells_apart(column, prices):
-            name = table.names[place] or str(place)
-            raise InputError(
-                f"column {shown(name)} seems to hold several symbols: give --symbol-field "
-                f"{shown(name)}, or --symbol if all the rows are one"
-            )
+        labels = _is_label(names[place], column) and len(set(column) - {""}) > 1
+        if labels or looks.tells_apart(column, prices):
+            raise several_symbols(names[place] or str(place))
 
 
-def _identifies(columns: list[Column], roles: dict[str, int]) -> bool:
+def several_symbols(name: str) -> InputError:
+    return InputError(
+        f"column {shown(name)} seems to hold several symbols: give --symbol-field "
+        f"{shown(name)}, or --symbol if all the rows are one"
+    )
+
+
+def _is_label(name: str, column: Column) -> bool:
+    return bool(_LABEL.fullmatch(plain(name[:100]))) and looks.holds_words(column)
+
+
+def identifies(columns: list[Column], roles: dict[str, int]) -> bool:
     """False where different trades often share an `id`, which then numbers something else."""
 
     def distinct(*wanted: str) -> int:
         rows = zip(*(columns[roles[role]] for role in wanted if role in roles), strict=True)
         return len({row for row in rows if row[0]})
 
-    trades = distinct("id", "symbol", "time", "price")
-    return trades - distinct("id", "symbol") < max(4, trades / 5)
+    trades = distinct("id", "symbol", "venue", "time", "price")
+    return trades - distinct("id", "symbol", "venue") < max(4, trades / 5)

@@ -16,7 +16,7 @@ from tickvol.stream.files.batch import Batch, Reject
 from tickvol.stream.files.cells import Faults, each_distinct, is_absent
 from tickvol.stream.files.instants import check_digits, read_instants, with_date_order
 from tickvol.stream.files.numbers import NumberColumns
-from tickvol.stream.files.roles import assign_roles, place_of
+from tickvol.stream.files.roles import assign_roles, place_of, several_symbols
 from tickvol.stream.files.sources import Source
 from tickvol.stream.files.table import Table
 from tickvol.stream.names import unit_named
@@ -40,6 +40,7 @@ class TableReader:
         if mapping.time_unit == "auto" and (unit := unit_named(table.names[roles["time"]])):
             mapping = mapping.model_copy(update={"time_unit": unit})
         self._mapping = mapping
+        self._labels: set[str] = set()
         own = {row[roles["symbol"]] for row in table.sample} - {""} if "symbol" in roles else set()
         if source.needs_symbol(own, mapping.symbol) or mapping.symbol is not None:
             roles.pop("symbol", None)
@@ -78,6 +79,7 @@ class TableReader:
         for row in frame["fault"].is_not_null().arg_true():
             faults[row] = InputError(frame["fault"][row])
         code = self._codes(frame, faults)
+        self._check_label(frame, faults)
         ids, marks = _ids(frame), self._marks(frame)
         trades = Trades(self._symbols, code, ts_ns, trade_id=ids, mark=marks, **numbers)
         lines = frame["line"].to_numpy(writable=True)
@@ -96,6 +98,14 @@ class TableReader:
         codes[sound], found = each_distinct(frame.select("symbol"), self._code, np.int64, sound)
         faults |= found
         return codes
+
+    def _check_label(self, frame: pl.DataFrame, faults: Faults) -> None:
+        """A file that goes symbol by symbol may show its second far past its first rows."""
+        if "label" in self._roles:
+            labels = frame["label"].cast(pl.String).fill_null("")
+            self._labels.update(labels.scatter(list(faults), "").unique())
+            if len(self._labels - {""}) > 1:
+                raise several_symbols(self._table.names[self._roles["label"]])
 
     def _code(self, cell: str) -> int:
         as_formula = re.fullmatch(r'="(.*)"', cell)  # how exporters keep 0700 from becoming 700
@@ -129,7 +139,7 @@ class TableReader:
 
 
 def _ids(frame: pl.DataFrame) -> NDArray[np.uint64]:
-    """`rules.trade_id`, with whole numbers done at once."""
+    """`rules.trade_id`, with whole numbers done at once, and each venue's ids set apart."""
     if "id" not in frame.columns:
         return np.zeros(len(frame), np.uint64)
     text = frame["id"].cast(pl.String).str.strip_suffix(".0")  # pandas, in a column with gaps
@@ -137,4 +147,7 @@ def _ids(frame: pl.DataFrame) -> NDArray[np.uint64]:
     ids = numbers.astype(np.uint64) + np.uint64(1)
     words = np.flatnonzero(numbers < 0)
     ids[words] = [rules.trade_id(None if is_absent(word) else word) for word in text.gather(words)]
+    if "venue" in frame.columns:
+        salts = each_distinct(frame.select("venue"), lambda v: rules.trade_id(f"@{v}"), np.uint64)
+        ids[ids > 0] ^= salts[0][ids > 0] >> np.uint64(12)
     return ids

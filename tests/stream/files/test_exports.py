@@ -1,0 +1,110 @@
+"""Exports as brokers, exchanges and pandas write them, read with no options."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.files import OPEN, read
+from tickvol.errors import InputError
+from tickvol.stream.files.reader import read_trades
+from tickvol.stream.wire.config import Mapping
+
+S = 10**9
+
+
+def lines(records):
+    return "".join(json.dumps(record) + "\n" for record in records)
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize(
+    ("name", "preset"),
+    [
+        ("binance_spot_trade", "binance-trade"),
+        ("binance_futures_aggTrade", "binance-aggtrade"),
+        ("bybit_trade", "bybit"),
+        ("coinbase_match", "coinbase"),
+        ("kraken_v1_trade", "kraken-v1"),
+        ("okx_trades", "okx"),
+    ],
+)
+def test_a_captured_feed_finds_its_preset(real_data, name, preset):
+    path = real_data / f"feeds/{name}.jsonl"
+    assert read(path).trades == read(path, preset=preset).trades
+
+
+def test_orders_in_a_captured_feed_are_not_taken_for_trades(save):
+    kinds = enumerate(["received", "match", "open", "match"], 1)
+    feed = [{"type": k, "product_id": "A", "time": OPEN + i, "price": i} for i, k in kinds]
+    assert read_trades(save(lines(feed), "feed.jsonl")).price.tolist() == [2, 4]
+
+
+def test_two_feeds_in_one_capture_are_ambiguous(save):
+    feed = [{"e": kind, "s": "A", "T": OPEN, "p": "1"} for kind in ("trade", "aggTrade")]
+    with pytest.raises(InputError, match="--preset binance-trade or --preset binance-aggtrade"):
+        read(save(lines(feed), "feed.jsonl"))
+
+
+@pytest.mark.parametrize("run", [1, 700])
+@pytest.mark.usefixtures("small_blocks")
+def test_symbols_under_a_doubtful_name_are_not_merged(save, run):
+    rows = "".join(f"{'AB'[i // run % 2]},{OPEN + i},100\n" for i in range(720))
+    path = save("Name,time,price\n" + rows)
+    with pytest.raises(InputError, match="--symbol-field 'Name'"):
+        read(path)
+    assert read_trades(path, Mapping(symbol_field="Name")).symbols.names == ["A", "B"]
+
+
+def test_one_name_is_one_symbol(save):
+    rows = "".join(f"Acme,{OPEN + i},100\n" for i in range(5))
+    assert len(read(save("Name,time,price\n" + rows)).trades) == 5
+
+
+def test_symbols_under_an_unknown_key_are_not_merged(save):
+    records = [{"k": "AB"[i % 2], "time": OPEN + i, "price": 10 + i % 2} for i in range(40)]
+    with pytest.raises(InputError, match="--symbol-field 'k'"):
+        read(save(lines(records), "ABC.jsonl"))
+
+
+def test_a_key_that_numbers_something_else_is_not_a_trade_id(save):
+    records = [{"id": 7, "time": OPEN + i, "price": 10 + i} for i in range(9)]
+    assert not read_trades(save(lines(records), "ABC.jsonl")).trade_id.any()
+
+
+def test_each_venue_numbers_its_own_trades(save):
+    rows = [f"{venue},{number},{OPEN},10\n" for venue, number in ["N1", "P1", "N2", "P1"]]
+    ids = read_trades(save("exchange,id,time,price\n" + "".join(rows))).trade_id
+    assert len(set(ids[:3])) == 3
+    assert ids[3] == ids[1]
+
+
+def test_ambiguous_days_stop_a_json_file_and_are_not_dropped(save):
+    records = [{"time": f"01/{day}/2024 09:30:00", "price": 1} for day in (11, 12, 15)]
+    with pytest.raises(InputError, match=r"line 1.*--date-order"):
+        read(save(lines(records), "ABC.jsonl"))
+
+
+@pytest.mark.parametrize("orient", ["columns", "index", "split"])
+def test_pandas_json_with_the_time_as_its_index(save, orient):
+    times = OPEN + S * np.arange(3)
+    frame = pd.DataFrame({"price": [1.0, 2.0, 1.5]}, pd.to_datetime(times))
+    trades = read_trades(save(frame.to_json(orient=orient, date_format="iso"), "ABC.json"))
+    assert (trades.ts_ns.tolist(), trades.price.tolist()) == (times.tolist(), [1, 2, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("time", "past"),
+    [("20240115;093000", 0), ("2024-01-15;09:30:00", 0), ("20240115 093000 1230000", 123_000_000)],
+)
+def test_brokers_times(save, time, past):
+    path = save(f"Symbol,Date/Time,T. Price,C. Price\nA,{time},185.5,186\n")
+    assert read(path, timezone="America/New_York").trades[0][:3] == ("A", OPEN + past, 185.5)
+
+
+def test_thirty_seconds_are_not_taken_for_thousands(save):
+    path = save(f"time,price\n{OPEN},110'165\n{OPEN},110'170\n")
+    with pytest.raises(InputError, match="32nds"):
+        read(path)
+    assert read(path, decimal="point").trades[0][2] == 110_165
