@@ -67,6 +67,22 @@ def test_params_reach_the_engine(cli, trades, tmp_path):
     assert result.out.encode().splitlines() == expected != published(trades)
 
 
+def test_params_for_other_symbols_are_pointed_out(cli, trades, tmp_path):
+    model = {"a1": 0.01, "theta": -0.05, "gamma": 0.1, "mu": -12.0, "rate": 1.0}
+    for symbol in ("XYZ", "ABC", "*"):
+        (tmp_path / "params.json").write_text(json.dumps({symbol: {"ecogarch": model}}))
+        result = cli("filter", trades, "--params", "params.json", "-o", "-")
+        assert ("had no effect" in result.err) == (symbol == "XYZ")
+
+
+def test_a_run_that_rejects_every_trade_fails(cli, trades):
+    trades.write_text(f"ts_ns,price\n{OPEN},-1\n{OPEN},-2\n")
+    result = cli("filter", trades, "-o", "out.csv")
+    assert result.code == 1
+    assert "--absolute" in result.err
+    assert not trades.with_name("out.csv").exists()
+
+
 def test_through_pipes(trades):
     command = [sys.executable, "-m", "tickvol", "filter", "-", "-o", "-", "--output-format", "csv"]
     done = subprocess.run(

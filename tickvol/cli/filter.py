@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from tickvol.cli.inputs import Files, Inputs
 from tickvol.cli.terminal import say
 from tickvol.engine.config import EngineConfig
-from tickvol.errors import ConfigError
+from tickvol.errors import ConfigError, InputError
 from tickvol.models.config import ParamsConfig
 from tickvol.stream.files.config import FileConfig, OutputFormat
 from tickvol.stream.wire.config import Mapping
@@ -42,11 +42,13 @@ def command(
         tickvol filter trades.csv -o forecasts.parquet
     """
     from tickvol.engine.engine import Engine
+    from tickvol.models.parameters import ANY_SYMBOL
     from tickvol.stream.files.tally import Tally, engine_rejects, set_aside
     from tickvol.stream.files.writer import open_output
 
     inputs = Inputs(files, mapping, saved, "Filtering")
-    engine, tally = Engine(settings, params.load()), Tally()
+    fitted = params.load()
+    engine, tally = Engine(settings, fitted), Tally()
     read = [*files, *filter(None, [params.params])]
     if options.rejects and options.rejects.resolve() == options.output.resolve():
         raise ConfigError("--rejects and --output name the same file")
@@ -60,5 +62,9 @@ def command(
             tally.add(batch, forecasts)
             if listing:
                 listing.write(set_aside(batch, forecasts))
+        if tally.all_rejected:
+            raise InputError("every trade was rejected, so nothing was written")
     for line in tally.lines():
         say(line)
+    if fitted and fitted.keys().isdisjoint([ANY_SYMBOL, *engine.symbols]):
+        say(f"Warning: {params.params} names none of these symbols, so it had no effect.")

@@ -57,6 +57,22 @@ def test_symbols_under_a_doubtful_name_are_not_merged(save, run):
     assert read_trades(path, Mapping(symbol_field="Name")).symbols.names == ["A", "B"]
 
 
+def test_a_suffix_is_part_of_the_symbol(save):
+    rows = f"BRK,A,{OPEN},500000\nBRK,B,{OPEN},360\nIBM,,{OPEN},160\n"
+    path = save("SYM_ROOT,SYM_SUFFIX,TIME,PRICE\n" + rows)
+    assert read_trades(path).symbols.names == ["BRK.A", "BRK.B", "IBM"]
+
+
+def test_contracts_that_share_a_symbol_are_not_merged(save):
+    rows = f"symbol,expiry,time,price\nES,202403,{OPEN},4800\nNQ,202406,{OPEN},17000\n"
+    assert len(read_trades(save(rows))) == 2
+    path = save(f"{rows}ES,202406,{OPEN},4850\n")
+    with pytest.raises(InputError, match="--keep-if expiry="):
+        read(path)
+    assert read_trades(path, Mapping(keep_if=("expiry=202406",))).price.tolist() == [17000, 4850]
+    assert len(read_trades(path, Mapping(symbol_field="symbol"))) == 3
+
+
 def test_one_name_is_one_symbol(save):
     rows = "".join(f"Acme,{OPEN + i},100\n" for i in range(5))
     assert len(read(save("Name,time,price\n" + rows)).trades) == 5

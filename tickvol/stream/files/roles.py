@@ -14,13 +14,15 @@ from tickvol.stream.wire.errors import shown
 # Names under which some publishers give the symbol, and others a venue or a person.
 _LABEL = re.compile(r".*(symbol|ticker|instrument).*|s|(company|stock)?name|market|product|company")
 _VENUES = ("exchange", "ex", "exch", "exchangeid", "venue")
+_SUFFIXES = ("symsuffix", "symbolsuffix")
+_TERMS = re.compile(r"(expiry|expiration|maturity)(date)?|strike(price)?|putcall|optiontype")
 
 
 def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
     """Each role's column, counting from 0. There is always a time and a price.
 
-    Besides a mapping's roles there may be a "venue", which numbers its own trades, and a "label",
-    which could be the symbol and so must never change.
+    Besides a mapping's roles there may be a "venue", which numbers its own trades; the symbol's
+    "suffix"; and "label 0" and so on, which tell instruments apart and so are fixed for a symbol.
     """
     columns: list[Column] = list(zip(*table.sample, strict=True))
     given = {
@@ -38,12 +40,16 @@ def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
         name = free[roles[role]]
         if name and len({c for each, c in zip(free, columns, strict=True) if each == name}) > 1:
             raise InputError(f"several columns are named {shown(name)}: {choices}")
-    if one_symbol := "symbol" not in roles and mapping.symbol is None:
+    guessing = "symbol" not in given and mapping.symbol is None
+    if one_symbol := guessing and "symbol" not in roles:
         check_one_symbol(table.names, spare, columns[roles["price"]])
     for place, column in spare.items():
-        if one_symbol and _is_label(table.names[place], column):
-            roles.setdefault("label", place)
-        if "id" in roles and plain(table.names[place]) in _VENUES:
+        name = plain(table.names[place])
+        if (one_symbol and _is_label(name, column)) or (guessing and _TERMS.fullmatch(name)):
+            roles[f"label {place}"] = place
+        elif guessing and "symbol" in roles and name in _SUFFIXES:
+            roles["suffix"] = place
+        elif "id" in roles and name in _VENUES:
             roles.setdefault("venue", place)
     if "id" in roles and "id" not in given and not identifies(columns, roles):
         del roles["id"]

@@ -23,6 +23,7 @@ from tickvol.stream.names import unit_named
 from tickvol.stream.times import TimeParser
 from tickvol.stream.wire import rules
 from tickvol.stream.wire.config import ROLES, Mapping
+from tickvol.stream.wire.errors import shown
 from tickvol.stream.wire.paths import matcher
 
 _NUMBERS = ("price", "size", "bid", "ask")
@@ -40,7 +41,7 @@ class TableReader:
         if mapping.time_unit == "auto" and (unit := unit_named(table.names[roles["time"]])):
             mapping = mapping.model_copy(update={"time_unit": unit})
         self._mapping = mapping
-        self._labels: set[str] = set()
+        self._labels: dict[tuple[str, int], str] = {}  # by role and symbol
         own = {row[roles["symbol"]] for row in table.sample} - {""} if "symbol" in roles else set()
         if source.needs_symbol(own, mapping.symbol) or mapping.symbol is not None:
             roles.pop("symbol", None)
@@ -79,7 +80,7 @@ class TableReader:
         for row in frame["fault"].is_not_null().arg_true():
             faults[row] = InputError(frame["fault"][row])
         code = self._codes(frame, faults)
-        self._check_label(frame, faults)
+        self._check_labels(frame, code, faults)
         ids, marks = _ids(frame), self._marks(frame)
         trades = Trades(self._symbols, code, ts_ns, trade_id=ids, mark=marks, **numbers)
         lines = frame["line"].to_numpy(writable=True)
@@ -95,19 +96,28 @@ class TableReader:
             np.zeros(len(frame), np.int64),
             np.delete(np.arange(len(frame)), list(faults)),
         )
-        codes[sound], found = each_distinct(frame.select("symbol"), self._code, np.int64, sound)
+        names = frame.select(role for role in ("symbol", "suffix") if role in self._roles)
+        codes[sound], found = each_distinct(names, self._code, np.int64, sound)
         faults |= found
         return codes
 
-    def _check_label(self, frame: pl.DataFrame, faults: Faults) -> None:
-        """A file that goes symbol by symbol may show its second far past its first rows."""
-        if "label" in self._roles:
-            labels = frame["label"].cast(pl.String).fill_null("")
-            self._labels.update(labels.scatter(list(faults), "").unique())
-            if len(self._labels - {""}) > 1:
-                raise several_symbols(self._table.names[self._roles["label"]])
+    def _check_labels(self, frame: pl.DataFrame, code: Ints, faults: Faults) -> None:
+        """A file that goes instrument by instrument may show its second far past its first rows."""
+        for role in (role for role in self._roles if role.startswith("label")):
+            labels = frame[role].cast(pl.String).fill_null("").scatter(list(faults), "")
+            for symbol, label in pl.DataFrame([pl.Series(code), labels]).unique().rows():
+                if label and self._labels.setdefault((role, symbol), label) != label:
+                    name = self._table.names[self._roles[role]]
+                    if "symbol" not in self._roles:
+                        raise several_symbols(name)
+                    raise InputError(
+                        f"{shown(self._symbols.names[symbol])} stands for several contracts, which "
+                        f"differ in {shown(name)}: pick one with --keep-if {name}=VALUE, or name "
+                        "the symbol's column with --symbol-field to take it as it is"
+                    )
 
-    def _code(self, cell: str) -> int:
+    def _code(self, cell: str, suffix: str = "") -> int:
+        cell += f".{suffix}" if cell and suffix else ""  # TAQ's BRK and B
         as_formula = re.fullmatch(r'="(.*)"', cell)  # how exporters keep 0700 from becoming 700
         symbol = rules.check_symbol(as_formula[1] if as_formula else cell, self._mapping)
         return self._symbols.code(unicodedata.normalize("NFC", symbol))

@@ -30,6 +30,10 @@ class Tally:
         for note in Note:
             self._notes[note] += int(np.count_nonzero(forecasts.notes & note))
 
+    @property
+    def all_rejected(self) -> bool:
+        return all(outcome >= FIRST_REJECT for outcome in self._outcomes)
+
     def lines(self) -> Iterator[str]:
         """Counts, under the names that the service's metrics use."""
         outcomes = self._outcomes

@@ -157,7 +157,7 @@ class Layout:
     def _missing(self, role: str) -> Unreadable:
         if path := self._named.get(role):
             return Unreadable(Reason.MISSING_FIELD, f"no {role} at {path!r}")
-        cure = f"send {NATIVE[role]!r}, or set {role}_field or a preset"
+        cure = f"send {NATIVE[role]!r}, or set {role}_field (--{role}-field) or a preset"
         return Unreadable(Reason.MISSING_FIELD, f"no {role}: {cure}")
 
 
