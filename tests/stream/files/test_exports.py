@@ -96,6 +96,11 @@ def test_each_venue_numbers_its_own_trades(save):
     assert ids[3] == ids[1]
 
 
+def test_a_venue_s_ids_keep_their_order(save):
+    rows = "".join(f"N,{number},{OPEN},10\n" for number in range(64))
+    assert set(np.diff(read_trades(save("exchange,id,time,price\n" + rows)).trade_id)) == {1}
+
+
 def test_ambiguous_days_stop_a_json_file_and_are_not_dropped(save):
     records = [{"time": f"01/{day}/2024 09:30:00", "price": 1} for day in (11, 12, 15)]
     with pytest.raises(InputError, match=r"line 1.*--date-order"):

@@ -159,5 +159,5 @@ def _ids(frame: pl.DataFrame) -> NDArray[np.uint64]:
     ids[words] = [rules.trade_id(None if is_absent(word) else word) for word in text.gather(words)]
     if "venue" in frame.columns:
         salts = each_distinct(frame.select("venue"), lambda v: rules.trade_id(f"@{v}"), np.uint64)
-        ids[ids > 0] ^= salts[0][ids > 0] >> np.uint64(12)
+        ids[ids > 0] += salts[0][ids > 0] >> np.uint64(12)  # rising ids still rise
     return ids
