@@ -6,17 +6,9 @@ from pathlib import Path
 import msgspec
 
 from benchmarks.harness import Row, compare, timed
+from benchmarks.wire import Trade
 from tests.support.data import read_ticks
 from tickvol.engine.engine import Engine
-
-
-class Trade(msgspec.Struct):
-    symbol: str
-    ts_ns: int
-    price: float
-    size: float | None = None
-    bid: float | None = None
-    ask: float | None = None
 
 
 def rows():

@@ -137,3 +137,8 @@ def test_trades_refuse_what_would_be_misread():
     with pytest.raises(InputError, match="price has shape"):
         Trades.of("A", [1, 2, 3], [1.0, 2.0])
     assert Trades.of("A", np.datetime64(START, "ns").astype("M8[s]"), 1.0).ts_ns.tolist() == [START]
+
+
+def test_a_horizon_far_shorter_than_the_gaps_is_not_given_a_whole_move():
+    records = forecast(market(500, rate=1 / 86_400, tick=0))
+    assert np.median(records["h60_sigma"][100:]) < 1.5 * 0.3 * np.sqrt(60 / YEAR)

@@ -9,7 +9,8 @@ from scipy.linalg import solve_triangular
 
 from tests.support.carma import GAPS, ROOTS, coefficients, dense_covariance
 from tickvol.errors import InputError
-from tickvol.kernels.kalman import predict2, stationary2, update2
+from tickvol.kernels.kalman import move2, stationary2, update2
+from tickvol.kernels.transition import transition2
 from tickvol.models import levy
 from tickvol.models.process import Process
 
@@ -71,7 +72,7 @@ def test_single_steps_equal_the_blocked_filter(case):
     gaps, values = np.tile(gaps, 25), np.tile(values, 25)
     (b0, b1), belief, steps = process.loading, stationary2(*process.a), []
     for gap, value in zip(gaps, values, strict=True):
-        belief = predict2(belief, *process.a, gap)
+        belief = move2(belief, *process.a, transition2(*process.a, gap))
         innovation = value - b0 * belief[0] - b1 * belief[1]
         belief, variance = update2(belief, b0, b1, NOISE**2, innovation)
         steps.append((innovation, variance))

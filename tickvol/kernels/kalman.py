@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.jit import step
-from tickvol.kernels.transition import Matrix2, propagate, transition2
+from tickvol.kernels.transition import Matrix2, propagate
 
 Belief2: TypeAlias = tuple[float, float, float, float, float]  # mean x0, x1; cov p00, p01, p11
 
@@ -18,12 +18,6 @@ Belief2: TypeAlias = tuple[float, float, float, float, float]  # mean x0, x1; co
 def stationary2(a1: float, a2: float) -> Belief2:
     """What is known of an order-2 state before any observation."""
     return 0.0, 0.0, 0.5 / (a1 * a2), 0.0, 0.5 / a1
-
-
-@step
-def predict2(belief: Belief2, a1: float, a2: float, gap: float) -> Belief2:
-    """The belief `gap` seconds later."""
-    return move2(belief, a1, a2, transition2(a1, a2, gap))
 
 
 @step

@@ -100,6 +100,12 @@ def _judge(state: Row, levels: Rows, k: int, change: Row) -> None:
 
 
 @step
+def _moving(state: Row, signal: Row) -> float:
+    """Roughly the chance of any change within the horizon, given that changes come in bursts."""
+    return float(min(5e-9 * state.nanoseconds / signal.next_gap, 1.0))
+
+
+@step
 def _weigh(state: Row, volatility: Row, change: Row, signal: Row, parts: Floats) -> float:
     """Fill in the parts of the variance, and give their weighted sum."""
     seconds = state.nanoseconds * 1e-9
@@ -113,17 +119,18 @@ def _weigh(state: Row, volatility: Row, change: Row, signal: Row, parts: Floats)
         state.trend = state.mean_trend = state.trend_span = 0.0
     middle = seconds * signal.realised[1]
     usual = usual_rate(volatility, change.clock + state.nanoseconds // 2, 0.0) * signal.today
+    moving = _moving(state, signal)
     values = (
         seconds * signal.realised[0],
         seconds * signal.modelled[0],
         middle,
         seconds * signal.modelled[2],
         seconds * usual if usual > 0 else middle,
-        state.trend**2,
+        moving * state.trend**2,
         seconds * state.mean_trend / max(state.trend_span, 1.0),
         state.quick_errors if state.judged else middle,
         state.slow_errors if state.judged else middle,
-        signal.typical**2,
+        moving * signal.typical**2,
         signal.excess**2,
         signal.fresh * middle,
     )
@@ -158,7 +165,6 @@ def forecast_horizons(
         change, signal = changes[i], signals[i]
         # Here and not in a pass of its own, or the pattern would hold the batch's later trades.
         follow_volatility(volatilities[change.slot], change, signal)
-        centre = RETURNING * (signal.offset - signal.excess)
         for h in range(states.shape[1]):
             state, own, at = states[change.slot, h], levels[change.slot, h], (h + 1) * width
             for age in range(OPEN):
@@ -167,6 +173,7 @@ def forecast_horizons(
                     _judge(state, own, k, change)
                 if change.jump:  # a miss for the bounds, but no lesson about the variance
                     state.windows[k].centre += signal.move
+            centre = RETURNING * _moving(state, signal) * (signal.offset - signal.excess)
             variance = _weigh(state, volatilities[change.slot], change, signal, parts)
             k, now = state.opened % OPEN, change.clock // (state.nanoseconds // (OPEN - 1))
             opening = now != state.slice and signal.count > FEWEST_CHANGES
