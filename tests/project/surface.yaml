@@ -1,7 +1,17 @@
 forecast record: [symbol, ts_ns, price, seq, status, next_sigma, next_lo_95, next_hi_95,
   next_lo_99, next_hi_99, h60_sigma, h60_lo_95, h60_hi_95, h60_lo_99, h60_hi_99, ecogarch_sigma,
   cogarch_sigma, carma_sigma, vol_annual]
-metrics: [tickvol_skips_total]
+metrics: [tickvol_messages_total, tickvol_trades_total, tickvol_forecasts_total, tickvol_unchanged_total,
+  tickvol_skips_total, tickvol_rejects_total, tickvol_dead_letters_total, tickvol_notes_total,
+  tickvol_commits_total, tickvol_aborts_total, tickvol_snapshots_total, tickvol_restores_total,
+  tickvol_commit_duration_seconds, tickvol_restore_duration_seconds, tickvol_latency_seconds,
+  tickvol_last_commit_timestamp_seconds, tickvol_lag_messages, tickvol_partitions,
+  tickvol_ready, tickvol_build_info, tickvol_symbols, tickvol_symbols_unreported,
+  tickvol_symbol_volatility_ratio, tickvol_symbol_next_sigma_ratio, tickvol_symbol_price,
+  tickvol_symbol_ready, tickvol_symbol_coverage_ratio, tickvol_symbol_staleness_seconds,
+  tickvol_basket_records_total, tickvol_basket_late_trades_total, tickvol_basket_sigma_ratio,
+  tickvol_basket_value_at_risk_ratio, tickvol_basket_expected_shortfall_ratio, tickvol_basket_coverage_ratio,
+  tickvol_basket_risk_share_ratio, tickvol_basket_mean_correlation_ratio, tickvol_basket_stale_members]
 tickvol backtest: [--report, --scores, --levels, --horizons, --ecogarch, --carma,
   --learn, --no-learn, --year-seconds, --absolute, --skip-zero-size, --no-skip-zero-size,
   --max-lateness, --max-symbols, --params, --time-unit, --timezone, --date, --date-order,

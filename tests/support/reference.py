@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 import tickvol
 import tickvol.models
-from tests.support.project import PAGES, ROOT
+from tests.support.project import ROOT
 from tickvol.cli.commands import COMMANDS
 from tickvol.cli.options import build_command, models_of, title_of
 from tickvol.cli.setting import Setting
@@ -57,11 +57,17 @@ def arguments(thing):
     return []
 
 
+def documented_metrics():
+    page = (ROOT / "docs/service.md").read_text(encoding="utf-8")
+    table = page.partition("| metric |")[2].partition("\n\n")[0]
+    first_column = "".join(re.findall(r"(?m)^\|([^|]*)", table))
+    return [f"tickvol_{name}" for name in re.findall(r"`(\w+)`", first_column)]
+
+
 def surface():
     """The public names as they are now, by what they belong to."""
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     names = {
-        "metrics": sorted(set(re.findall(r"`(tickvol_[a-z_]+)[`{]", text))),
+        "metrics": documented_metrics(),
         "forecast record": list(tickvol.Engine().process(tickvol.Trades.of([], [], [])).columns()),
     }
     for command in COMMANDS:
