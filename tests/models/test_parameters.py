@@ -32,10 +32,9 @@ def test_the_golden_sample_is_read_and_written_unchanged():
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_file_written_by_hand_may_state_its_version(tmp_path, encoding):
+def test_a_file_written_by_hand_needs_no_version(tmp_path, encoding):
     path = tmp_path / "params.json"
-    document = {"É": {"ECOGARCH(1, 1)": ECOGARCH | {"format": 1}}}
-    path.write_text(json.dumps(document, ensure_ascii=False), encoding)
+    path.write_text(json.dumps({"É": {"ECOGARCH(1, 1)": ECOGARCH}}, ensure_ascii=False), encoding)
     assert ParamsConfig(params=path).load() == {"É": {"ecogarch": Ecogarch(**ECOGARCH)}}
 
 

@@ -1,7 +1,7 @@
 """The parameter file: `{symbol: {model: {parameter: value}}}` in JSON.
 
-Readers may take every key for a symbol, a model or a parameter, so version 1 is marked by saying
-nothing. A later version must put `format` beside each model's parameters, and is refused here.
+Readers may take every top-level key for a symbol and every key below it for a model, so the
+format's version stands beside each model's parameters, as `format`. Absent, it is 1.
 """
 
 import difflib
@@ -80,7 +80,7 @@ def dump_parameters(
 
     def entry(symbol: str, name: str) -> dict[str, Any]:
         doubt = {"converged": False} if (symbol, name) in unconverged else {}
-        return _values(parameters[symbol][name]) | doubt
+        return _values(parameters[symbol][name]) | doubt | {"format": FORMAT}
 
     document = {s: {name: entry(s, name) for name in models} for s, models in parameters.items()}
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
