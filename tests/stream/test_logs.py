@@ -15,6 +15,9 @@ def test_a_flood_is_counted_and_hides_no_other_warning():
     throttle = Throttle()
     assert sum(throttle.filter(record(text=str(n))) for n in range(1000)) == 5
     assert throttle.filter(record(template="another %s"))
+    last_words = record()
+    last_words.levelno = logging.CRITICAL
+    assert throttle.filter(last_words)
     later = record(created=11)
     assert throttle.filter(later)
     assert json.loads(Lines(as_json=True).format(later))["suppressed"] == 995

@@ -16,7 +16,7 @@ class Throttle(logging.Filter):
         self._windows: dict[object, tuple[float, int]] = {}  # by template: start, events so far
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if record.levelno < logging.WARNING:
+        if record.levelno not in (logging.WARNING, logging.ERROR):
             return True
         start, count = self._windows.get(record.msg, (record.created, 0))
         if record.created > start + _WINDOW:

@@ -1,7 +1,9 @@
 import json
+import time
 
 import numpy as np
 import pytest
+from confluent_kafka import Producer
 
 from tests.support.chaos import Chaos
 from tests.support.data import read_ticks
@@ -10,6 +12,8 @@ from tickvol.engine.basket.config import BasketConfig
 from tickvol.engine.basket.engine import BasketEngine
 from tickvol.engine.trades import Trades
 from tickvol.stream.basket_json import encode_baskets
+from tickvol.stream.kafka.transaction import send_all
+from tickvol.stream.wire.encode import encode_trades
 
 pytestmark = pytest.mark.kafka
 
@@ -37,11 +41,22 @@ def trades(real_data):
 
 
 @pytest.mark.realdata
-def test_a_backlog_gives_the_file_run_and_gauges(brokers, trades):
+@pytest.mark.parametrize("start", ["backlog", "idle"])
+def test_a_backlog_gives_the_file_run_and_gauges(brokers, trades, start):
     deployment = Deployment(brokers, 5)
-    deployment.send(trades)
-    assert len(set(deployment.homes().values())) > 1
+    if start == "backlog":
+        deployment.send(trades)
     with deployment.serving(baskets=BasketConfig(baskets=BASKETS)) as service:
+        if start == "idle":  # and all appear at once, long after their timestamps
+            producer = Producer(
+                {"bootstrap.servers": brokers, "transactional.id": deployment.input}
+            )
+            producer.init_transactions()
+            producer.begin_transaction()
+            send_all(producer, deployment.input, *encode_trades(trades))
+            time.sleep(2)
+            producer.commit_transaction()
+        assert len(set(deployment.homes().values())) > 1
         assert_published(deployment, file_run(trades))
         assert metric(service.url, "tickvol_basket_late_trades_total") == 0
         shares = wait_until(

@@ -8,6 +8,7 @@ from tickvol.stream.kafka import merge as module
 from tickvol.stream.kafka.merge import Bookmark, Merge, Parcel
 
 MEMBERS = ["A", "B", "C"]
+SOURCES = [*MEMBERS, "idle"]
 
 
 def parcels_of(seed, count=60):
@@ -20,12 +21,19 @@ def parcels_of(seed, count=60):
     for name in MEMBERS:
         rows = np.flatnonzero(names == name)
         pieces = [piece for piece in np.array_split(rows, rng.integers(1, 8)) if len(piece)]
-        parcels = [
-            Parcel.of(name, int(arrival_ms[p[-1]]) - 1, trades[p], arrival_ms[p]) for p in pieces
-        ]
-        waiting.append([*parcels, Parcel(name, 10_000)])
+        waiting.append([*((name, piece) for piece in pieces), (name, None)])
     turns = rng.permutation([i for i, parcels in enumerate(waiting) for _ in parcels])
-    return [Parcel.open(waiting[i].pop(0).seal(), "basket") for i in turns]
+    # All are found empty long after the trades' timestamps, but before those can be read.
+    parcels = [Parcel(name, 0, empty_ms=5000) for name in SOURCES]
+    for now_ms, turn in enumerate(turns.tolist(), start=6000):
+        name, rows = waiting[turn].pop(0)
+        if rows is None:
+            parcels.append(Parcel(name, 0, empty_ms=now_ms))
+        else:
+            parcels.append(Parcel.of(name, trades[rows], arrival_ms[rows], now_ms))
+        parcels.append(Parcel("idle", 0, empty_ms=now_ms - 2))
+    parcels += [Parcel(name, 0, empty_ms=10_000) for name in SOURCES]
+    return [Parcel.open(parcel.seal(), "basket") for parcel in parcels]
 
 
 def released(merge, parcels, start=0):
@@ -34,7 +42,7 @@ def released(merge, parcels, start=0):
 
 
 def fresh():
-    return Merge(MEMBERS, MEMBERS, Bookmark(0))
+    return Merge(SOURCES, MEMBERS, Bookmark(0))
 
 
 @given(st.integers(0, 10_000))
@@ -42,7 +50,7 @@ def test_trades_leave_in_the_order_they_arrived_in(seed):
     assert released(fresh(), parcels_of(seed)) == list(range(60))
 
 
-@given(st.integers(0, 10_000), st.integers(0, 20))
+@given(st.integers(0, 10_000), st.integers(0, 40))
 def test_a_bookmark_and_a_replay_carry_on_exactly(seed, cut):
     parcels, first = parcels_of(seed), fresh()
     cut = min(cut, len(parcels))
@@ -50,15 +58,15 @@ def test_a_bookmark_and_a_replay_carry_on_exactly(seed, cut):
     stored = msgspec.msgpack.encode(first.bookmark(cut))
     bookmark = msgspec.msgpack.decode(stored, type=Bookmark)
     start = min((offset for offset, _ in bookmark.oldest.values()), default=cut)
-    assert before + released(Merge(MEMBERS, MEMBERS, bookmark), parcels, start) == list(range(60))
+    assert before + released(Merge(SOURCES, MEMBERS, bookmark), parcels, start) == list(range(60))
 
 
 def one_member(times):
-    return Parcel.of("A", 0, Trades.of("A", times, 1.0), 1000 + np.arange(len(times)))
+    return Parcel.of("A", Trades.of("A", times, 1.0), 1000 + np.arange(len(times)), sent_ms=2000)
 
 
 def test_a_member_keeps_its_own_order():
-    parcels = [one_member([1, 99, 2, 3]), *(Parcel(name, 10_000) for name in MEMBERS)]
+    parcels = [one_member([1, 99, 2, 3]), *(Parcel(name, 10_000) for name in SOURCES)]
     assert released(fresh(), parcels) == [1, 99, 2, 3]
 
 

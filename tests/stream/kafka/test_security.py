@@ -23,7 +23,7 @@ def grant(deployment):
     topic, owned = kafka.ResourceType.TOPIC, f"tickvol.{deployment.group}."
     outputs = (deployment.output, deployment.dead_letters, deployment.basket_output)
     rules = [
-        (topic, deployment.input, "LITERAL", "READ"),
+        (topic, deployment.input, "LITERAL", "READ DESCRIBE_CONFIGS"),
         *((topic, name, "LITERAL", "WRITE CREATE DESCRIBE_CONFIGS") for name in outputs),
         (topic, owned, "PREFIXED", "READ WRITE CREATE DESCRIBE_CONFIGS"),
         (kafka.ResourceType.GROUP, deployment.group, "LITERAL", "READ"),

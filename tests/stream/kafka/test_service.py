@@ -35,8 +35,8 @@ def served(brokers):
 
 @pytest.fixture
 def no_snapshots(monkeypatch):
-    """Each stop leaves Kafka as a crash would: all must be replayed."""
-    monkeypatch.setattr(Partition, "saved", True)
+    """Each stop leaves Kafka as a crash would: all since the start must be replayed."""
+    monkeypatch.setattr(Partition, "saved", property(lambda partition: partition._floor >= 0))
 
 
 def headers(letter):
@@ -139,14 +139,9 @@ def test_other_group_protocols_pass_through(served, kafka):
 
 
 def test_a_sweep_cut_short_restores_from_snapshots_of_mixed_ages(served, monkeypatch):
-    def save_one_symbol(partition, out, now=False):
-        if partition.position == 450 and not partition.saved and partition._sweep is None:
-            save(partition, out, now=True)
-
-    save = Partition.save
     with monkeypatch.context() as patch:
         patch.setattr("tickvol.stream.kafka.partition._SNAPSHOTS_A_TRANSACTION", 1)
-        patch.setattr(Partition, "save", save_one_symbol)
+        patch.setattr(Partition, "_due", lambda partition: partition.position == 450)
         patch.setattr(Partition, "saved", property(lambda partition: bool(partition._sweep)))
         served.send(TRADES[300:450])
         served.serve_backlog()
@@ -162,6 +157,7 @@ def test_a_new_group_can_start_at_the_end(brokers):
     deployment = Deployment(brokers, 1)
     deployment.send(TRADES[:300])
     with deployment.serving(kafka={"auto.offset.reset": "latest"}):
+        assert deployment.committed() == {0: 300}
         deployment.send(TRADES[300:])
         assert deployment.published(297) == file_run(TRADES[300:])
 
@@ -206,6 +202,32 @@ def test_lost_offsets_stop_the_service_until_accepted(served):
     assert "--accept-loss" in refusal(served)
     served.serve_backlog(accept_loss=True)
     assert served.published() == file_run(TRADES)
+
+
+def test_lost_state_stops_the_service_until_accepted(served):
+    (answer,) = served.admin.delete_topics([served.state]).values()
+    answer.result()
+    wait_until(lambda: served.state not in served.admin.list_topics(timeout=30).topics)
+    assert "its state is gone" in refusal(served)
+    served.serve_backlog(accept_loss=True)
+
+
+def test_offsets_set_by_hand_say_where_a_new_group_starts(brokers):
+    deployment = Deployment(brokers, 1)
+    deployment.send(TRADES)
+    start = ConsumerGroupTopicPartitions(
+        deployment.group, [TopicPartition(deployment.input, 0, 300)]
+    )
+    deployment.admin.alter_consumer_group_offsets([start])[deployment.group].result()
+    deployment.serve_backlog()
+    assert deployment.published() == file_run(TRADES[300:])
+
+
+def test_a_lull_brings_snapshots(brokers):
+    deployment = Deployment(brokers, 1, snapshot_interval=3600)
+    with deployment.serving() as service:
+        deployment.send(TRADES)
+        assert wait_until(lambda: metric(service.url, "tickvol_snapshots_total") >= 3)
 
 
 def test_rewound_offsets_stop_the_service(served):

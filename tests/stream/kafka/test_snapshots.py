@@ -12,11 +12,11 @@ from tickvol.stream.kafka.topics import owned_name
 # Every later release must read these.
 GOLDEN_SNAPSHOT = bytes.fromhex("54566b660100d20400000000000091c67c6c7374617465f584f286")
 GOLDEN_PARCEL = bytes.fromhex(
-    "54567063010094a97472616465735b305d0591a349424dc4410500000000000000000000000000000009000000"
-    "00000000000000000000f83f0000000000000040000000000000f87f000000000000f87f000000000000000000"
-    "b62cefb6"
+    "54567063010096a97472616465735b305d04000691a349424dc441050000000000000000000000000000000900"
+    "000000000000000000000000f83f0000000000000040000000000000f87f000000000000f87f00000000000000"
+    "0000ae9411aa"
 )
-GOLDEN_BOOKMARK = bytes.fromhex("930781a97472616465735b305d0581a97472616465735b305d920301")
+GOLDEN_BOOKMARK = bytes.fromhex("930781a97472616465735b305d92060581a97472616465735b305d920301")
 
 
 def test_the_golden_snapshot():
@@ -27,9 +27,9 @@ def test_the_golden_snapshot():
 
 def test_the_golden_parcel_and_bookmark():
     bookmark = msgspec.msgpack.decode(GOLDEN_BOOKMARK, type=Bookmark)
-    assert bookmark == Bookmark(7, {"trades[0]": 5}, {"trades[0]": (3, 1)})
-    merge = Merge(["trades[0]"], ["IBM"], Bookmark(0))
-    trades = merge.add(0, Parcel.open(GOLDEN_PARCEL, "basket"))
+    assert bookmark == Bookmark(7, {"trades[0]": (6, 5)}, {"trades[0]": (3, 1)})
+    merge = Merge(["trades[0]"], ["IBM"], bookmark)
+    trades = merge.add(7, Parcel.open(GOLDEN_PARCEL, "basket"))
     assert (trades.ts_ns.tolist(), trades.price.tolist(), trades.size.tolist()) == ([9], [1.5], [2])
 
 

@@ -34,24 +34,29 @@ _LARGEST_BATCH = 100_000
 _SLOW_BATCH = 1.0  # seconds
 
 
-class _BatchSize:
-    """Batches grow while they are quick, and shrink to stay within the transaction's timeout."""
+class BatchSize:
+    """Batches grow while they are quick, and shrink to stay within the transaction's timeout.
+
+    The commit is not timed: where each is slow, small batches would only fall further behind.
+    """
 
     def __init__(self) -> None:
-        self._limit = 4096
-        self._last = 0, time.monotonic()
+        self.limit = 4096
+        self._count, self._polled_at = 0, 0.0
 
-    def took(self, count: int) -> None:
-        self._last = count, time.monotonic()
+    def polled(self, count: int) -> None:
+        self._count, self._polled_at = count, time.monotonic()
 
-    def next(self) -> int:
-        count, since = self._last
-        seconds = time.monotonic() - since
-        if seconds > _SLOW_BATCH and count:
-            self._limit = max(1, count // 2)
-        elif seconds < _SLOW_BATCH / 2 and count == self._limit:
-            self._limit = min(_LARGEST_BATCH, 2 * count)
-        return self._limit
+    def processed(self) -> None:
+        seconds = time.monotonic() - self._polled_at
+        if seconds > _SLOW_BATCH:
+            self.shrink()
+        elif seconds < _SLOW_BATCH / 2 and self._count == self.limit:
+            self.limit = min(_LARGEST_BATCH, 2 * self.limit)
+
+    def shrink(self) -> None:
+        if self._count:
+            self.limit = max(1, self._count // 2)
 
 
 class Assignment:
@@ -72,7 +77,7 @@ class Assignment:
         self._config = config
         self._sources = sources
         self._open_partition = open_partition
-        self._batch_size = _BatchSize()
+        self.batch_size = BatchSize()
         self._restorer = ThreadPoolExecutor(1, "restore")  # one, so that claims stay in order
         self._job: tuple[Restore, Future[dict[Place, Stored]]] | None = None
         self._reader = cluster.consumer(config.group)
@@ -93,13 +98,13 @@ class Assignment:
 
         If those are all that the reader had fetched, it also gives the time.
         """
-        most = self._batch_size.next()
-        for event in self._member.consume(100, 0):
-            if (error := event.error()) and error.code() != KafkaError._PARTITION_EOF:
-                log.warning("in the group: %s", self._cluster.explain(error))
+        most = self.batch_size.limit
+        for error in filter(None, map(Message.error, self._member.consume(100, 0))):
+            if error.code() != KafkaError._PARTITION_EOF:
+                self._complain(error)
         self._restore()
         batch = self._reader.consume(most, self._config.commit_interval)
-        self._batch_size.took(len(batch))
+        self.batch_size.polled(len(batch))
         drained_at = time.time() if len(batch) < most else None
         if events := list(filter(Message.error, batch)):
             batch = list(itertools.filterfalse(Message.error, batch))
@@ -113,6 +118,7 @@ class Assignment:
 
     def roll_back(self) -> None:
         """Forget everything since the last commit, for every partition."""
+        self.batch_size.shrink()
         places = list(self.partitions)
         self._drop(places)
         self._await(places)
@@ -131,10 +137,13 @@ class Assignment:
         elif error.code() == KafkaError._AUTO_OFFSET_RESET:
             # A restore works out what was lost, and stops the service unless that is accepted.
             raise KafkaException(error)
-        elif error.fatal():
-            raise ServiceError(f"the consumer failed: {self._cluster.explain(error)}")
         else:
-            log.warning("while reading: %s", self._cluster.explain(error))
+            self._complain(error)
+
+    def _complain(self, error: KafkaError) -> None:
+        if error.fatal() or error.code() == KafkaError._FATAL:
+            raise ServiceError(f"the consumer failed: {self._cluster.explain(error)}")
+        log.warning("the consumer reports: %s", self._cluster.explain(error))
 
     def _restore(self) -> None:
         if self._job and self._job[1].done():

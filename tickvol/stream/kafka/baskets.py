@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from tickvol.engine.basket.engine import BasketEngine
 
 _HEARTBEAT = 0.5  # seconds between an input partition's reports of how far it has been read
-_IN_FLIGHT = 1.0  # seconds that a trade may take from its producer to the service
+_IN_FLIGHT = 1.0  # seconds by which one partition's trades may come to light after another's
 
 
 @dataclass(frozen=True)
@@ -60,24 +60,23 @@ class Forwarder:
         """`origin` gives each trade's index in `messages`."""
         # Timestamps are the producers' word: let them run neither backwards nor ahead of the clock.
         stamps = np.array([message.timestamp()[1] for message in messages], np.int64)
-        arrivals = np.maximum.accumulate(stamps.clip(self._newest_ms, int(1000 * time.time())))
+        now_ms = int(1000 * time.time())
+        arrivals = np.maximum.accumulate(stamps.clip(self._newest_ms, now_ms))
         self._newest_ms = int(arrivals[-1])
         codes = trades.symbols.codes
         for name, members in self._recipe.config.baskets.items():
             rows = np.flatnonzero(np.isin(trades.code, [codes[s] for s in members if s in codes]))
             for start in range(0, len(rows), PARCEL_TRADES):
                 some = rows[start : start + PARCEL_TRADES]
-                arrival_ms = arrivals[origin[some]]
-                # More may follow within the same millisecond.
-                parcel = Parcel.of(self._source, int(arrival_ms[-1]) - 1, trades[some], arrival_ms)
+                parcel = Parcel.of(self._source, trades[some], arrivals[origin[some]], now_ms)
                 out.send(self._recipe.repartition, [name.encode()], [parcel.seal()])
 
     def heartbeat(self, empty_at: float | None, out: Transaction) -> None:
         """Report progress, so that a silent partition holds no basket up."""
         if time.monotonic() > self._beat_at + _HEARTBEAT:
             self._beat_at = time.monotonic()
-            reached_ms = int(1000 * (empty_at - _IN_FLIGHT)) if empty_at else 0
-            value = Parcel(self._source, max(reached_ms, self._newest_ms - 1)).seal()
+            empty_ms = int(1000 * (empty_at - _IN_FLIGHT)) if empty_at else 0
+            value = Parcel(self._source, self._newest_ms - 1, empty_ms).seal()
             keys = [name.encode() for name in self._recipe.config.baskets]
             out.send(self._recipe.repartition, keys, [value] * len(keys))
 

@@ -91,8 +91,8 @@ class Place(NamedTuple):
     def __str__(self) -> str:
         return f"{self.topic}[{self.partition}]"
 
-    def at(self, offset: int) -> TopicPartition:
-        return TopicPartition(self.topic, self.partition, offset)
+    def at(self, offset: int, note: str = "") -> TopicPartition:
+        return TopicPartition(self.topic, self.partition, offset, note)
 
 
 class Cluster:

@@ -1,13 +1,14 @@
 """Brings a basket's trades from several partitions back into the order they reached Kafka in.
 
 Partitions are read at different paces: hours apart in a backlog, and not at all while their owner
-is being replaced. None of that may make a trade late. So each partition tells each basket how far
-it has been read, in Kafka's timestamps, and a trade is held until all have been read past it.
+is being replaced. None of that may make a trade late. So a trade is held until every partition
+has either been read past its Kafka timestamp, or been found empty well after it was forwarded.
 Everything here follows from the parcels and their order, so a replay repeats it exactly.
 """
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -35,6 +36,7 @@ _COLUMNS = tuple(_ROW.fields or ())[1:]
 PARCEL_TRADES = 8000  # half a megabyte
 _RELEASE = 2 * PARCEL_TRADES  # about the most that one parcel sets off
 _MOST_HELD = 2_000_000
+_FOREVER = 2**62
 
 
 class Parcel(msgspec.Struct, array_like=True):
@@ -42,17 +44,21 @@ class Parcel(msgspec.Struct, array_like=True):
 
     source: str
     reached_ms: int  # the source has now sent every trade that arrived by this time
+    empty_ms: int = 0  # by this time on the service's clock, the source had nothing to read
+    sent_ms: int = 0  # when the trades were forwarded, on the same clock
     symbols: list[str] = []
     rows: bytes = b""
 
     @classmethod
-    def of(cls, source: str, reached_ms: int, trades: Trades, arrival_ms: Ints) -> "Parcel":
+    def of(cls, source: str, trades: Trades, arrival_ms: Ints, sent_ms: int) -> "Parcel":
         rows = np.empty(len(trades), _ROW)
         for column in _COLUMNS:
             rows[column] = getattr(trades, column)
         codes, rows["code"] = np.unique(trades.code, return_inverse=True)
         rows["arrival_ms"] = arrival_ms
-        return cls(source, reached_ms, [trades.symbols.names[c] for c in codes], rows.tobytes())
+        reached_ms = int(arrival_ms[-1]) - 1  # more may follow within the same millisecond
+        symbols = [trades.symbols.names[code] for code in codes]
+        return cls(source, reached_ms, 0, sent_ms, symbols, rows.tobytes())
 
     def seal(self) -> bytes:
         return _ENVELOPE.seal(msgspec.msgpack.encode(self))
@@ -66,16 +72,26 @@ class Bookmark(msgspec.Struct, array_like=True):
     """A merge's state. The held trades are not in it: a replay reads their parcels again."""
 
     seen: int  # the offset of the next parcel
-    reached_ms: dict[str, int] = {}
+    marks: dict[str, tuple[int, int]] = {}  # by source: the highest `empty_ms` and `reached_ms`
     oldest: dict[str, tuple[int, int]] = {}  # by source: a parcel's offset, and its rows still held
+
+
+class _Held(NamedTuple):
+    offset: int
+    sent_ms: int
+    rows: Rows
+
+    @property
+    def first_ms(self) -> int:
+        return int(self.rows["arrival_ms"][0])
 
 
 class Merge:
     def __init__(self, sources: Sequence[str], members: Sequence[str], start: Bookmark) -> None:
         self._start = start
         self._members = SymbolTable(members)
-        self._reached_ms = {source: start.reached_ms.get(source, 0) for source in sources}
-        self._held: dict[str, deque[tuple[int, Rows]]] = defaultdict(deque)
+        self._marks = {source: start.marks.get(source, (0, 0)) for source in sources}
+        self._held: dict[str, deque[_Held]] = defaultdict(deque)
         self._count = 0
 
     def add(self, offset: int, parcel: Parcel) -> Trades | None:
@@ -86,49 +102,60 @@ class Merge:
         if offset < self._start.seen:
             oldest, left = self._start.oldest.get(parcel.source, (self._start.seen, 0))
             if offset >= oldest:
-                self._hold(parcel.source, offset, rows[-left:] if offset == oldest else rows)
+                self._hold(parcel, offset, rows[-left:] if offset == oldest else rows)
             return None
-        self._hold(parcel.source, offset, rows)
-        if parcel.source in self._reached_ms:
-            self._reached_ms[parcel.source] = max(
-                self._reached_ms[parcel.source], parcel.reached_ms
+        self._hold(parcel, offset, rows)
+        if parcel.source in self._marks:
+            empty, reached = self._marks[parcel.source]
+            self._marks[parcel.source] = (
+                max(empty, parcel.empty_ms),
+                max(reached, parcel.reached_ms),
             )
-        marks = self._reached_ms.values()
-        return self._release(min(marks) if self._count <= _MOST_HELD else np.iinfo(np.int64).max)
+        return self._release(self._complete_until() if self._count <= _MOST_HELD else _FOREVER)
 
     def bookmark(self, offset: int) -> Bookmark:
-        oldest = {source: (q[0][0], len(q[0][1])) for source, q in self._held.items() if q}
-        return Bookmark(offset, dict(self._reached_ms), oldest)
+        oldest = {source: (q[0].offset, len(q[0].rows)) for source, q in self._held.items() if q}
+        return Bookmark(offset, dict(self._marks), oldest)
 
-    def _hold(self, source: str, offset: int, rows: Rows) -> None:
+    def _hold(self, parcel: Parcel, offset: int, rows: Rows) -> None:
         if len(rows):
-            self._held[source].append((offset, rows))
+            self._held[parcel.source].append(_Held(offset, parcel.sent_ms, rows))
             self._count += len(rows)
 
+    def _complete_until(self) -> int:
+        """The Kafka timestamp up to which no source can have more trades."""
+        until_ms = _FOREVER
+        for empty_ms, reached_ms in sorted(self._marks.values()):
+            # Being empty vouches for nothing that was forwarded later.
+            later = (
+                next((h for h in q if h.sent_ms > empty_ms), None) for q in self._held.values()
+            )
+            vouched_ms = min((held.first_ms - 1 for held in later if held), default=_FOREVER)
+            if vouched_ms >= until_ms:
+                break
+            until_ms = min(until_ms, max(reached_ms, vouched_ms))
+        return until_ms
+
     def _release(self, until_ms: int) -> Trades | None:
-        queues = [q for _, q in sorted(self._held.items()) if q and _arrivals(q)[0] <= until_ms]
+        queues = [q for _, q in sorted(self._held.items()) if q and q[0].first_ms <= until_ms]
         if not queues:
             return None
         if self._count > _RELEASE:
-            arrivals = np.concatenate([rows["arrival_ms"] for q in queues for _, rows in q])
+            arrivals = np.concatenate([held.rows["arrival_ms"] for q in queues for held in q])
             enough = min(_RELEASE, len(arrivals) - 1)
             until_ms = min(until_ms, np.partition(arrivals, enough)[enough])
-        due = [np.empty(0, _ROW)]
+        due = []
         for queue in queues:
-            while queue and (count := np.searchsorted(_arrivals(queue), until_ms, "right")):
-                offset, rows = queue.popleft()
-                due.append(rows[:count])
-                if count < len(rows):
-                    queue.appendleft((offset, rows[count:]))
+            while queue and queue[0].first_ms <= until_ms:
+                held = queue.popleft()
+                cut = np.searchsorted(held.rows["arrival_ms"], until_ms, "right")
+                due.append(held.rows[:cut])
+                if cut < len(held.rows):
+                    queue.appendleft(held._replace(rows=held.rows[cut:]))
         rows = np.concatenate(due)
         self._count -= len(rows)
         rows = _interleave(rows[rows["code"] >= 0])
         return Trades(self._members, *(rows[column].copy() for column in _COLUMNS))
-
-
-def _arrivals(queue: deque[tuple[int, Rows]]) -> Ints:
-    arrivals: Ints = queue[0][1]["arrival_ms"]
-    return arrivals
 
 
 def _interleave(rows: Rows) -> Rows:

@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 import time
 from collections.abc import Iterator
 from typing import Protocol
@@ -18,6 +19,8 @@ _SNAPSHOTS_A_TRANSACTION = 500
 # Besides the clock, these start a sweep. They keep a replay short and snapshots a small cost.
 _MESSAGES_A_SNAPSHOT = 250
 _MESSAGES_A_SWEEP = 50_000
+_LULL = 0.25  # seconds without a message
+_SNAPSHOTS_A_SECOND = 1000  # at most, in lulls
 
 
 class Processor(Protocol):
@@ -53,7 +56,7 @@ class Partition:
         self._stored = {snapshot.name for snapshot in stored.snapshots}
         self._changed: set[str] = set()
         self._sweep: set[str] | None = None  # what the running sweep has yet to write
-        self._swept_at = time.monotonic()
+        self._swept_at = self._read_at = -math.inf  # the first sweep commits where reading began
         self._swept_from = self._floor = -1
 
     @property
@@ -76,6 +79,7 @@ class Partition:
             self._claim(changed - self._stored, offset_of(chunk[0]), out)
         if messages:
             self.position = offset_of(messages[-1]) + 1
+            self._read_at = time.monotonic()
         # Transaction markers may follow the last message.
         self.position = max(self.position, self.end)
         if self.live:
@@ -91,9 +95,7 @@ class Partition:
         if not self.live or self.saved:
             return
         if self._sweep is None:
-            backlog = max(_MESSAGES_A_SWEEP, _MESSAGES_A_SNAPSHOT * len(self._changed))
-            overdue = time.monotonic() > self._swept_at + self._interval
-            if not (now or overdue or self.position - self._swept_from >= backlog):
+            if not (now or self._due()):
                 return
             self._sweep, self._changed = self._changed, set()
             self._swept_at, self._swept_from = time.monotonic(), self.position
@@ -108,6 +110,16 @@ class Partition:
             snapshots.append(Snapshot(FLOOR, self._floor))
             self._sweep = None
         out.store(self._state_topic, self.place.partition, snapshots)
+
+    def _due(self) -> bool:
+        clock, changed = time.monotonic(), len(self._changed)
+        age, quiet = clock - self._swept_at, clock - self._read_at > _LULL
+        return (
+            age > self._interval
+            or (quiet and age > max(1, changed / _SNAPSHOTS_A_SECOND))
+            or self.position - self._swept_from
+            >= max(_MESSAGES_A_SWEEP, _MESSAGES_A_SNAPSHOT * changed)
+        )
 
 
 def _chunks(messages: list[Message]) -> Iterator[list[Message]]:

@@ -16,7 +16,7 @@ from confluent_kafka import (
 from tickvol.errors import StateError
 from tickvol.stream.kafka.cluster import REQUEST_TIMEOUT, Cluster, Place, ServiceError, offset_of
 from tickvol.stream.kafka.config import ServiceConfig
-from tickvol.stream.kafka.snapshots import FLOOR, Snapshot, Stored
+from tickvol.stream.kafka.snapshots import FLOOR, HAS_STATE, Snapshot, Stored
 from tickvol.stream.kafka.topics import Source
 from tickvol.stream.kafka.transaction import claim_producer
 
@@ -59,18 +59,20 @@ class Restore:
                 raise KafkaException(KafkaError(KafkaError._OUTDATED, "the partitions have moved"))
         first = self._cluster.first_offsets(places)
         end = self._cluster.end_offsets(places)
-        return {p: self._plan(p, snapshots[p], committed[p], first[p], end[p]) for p in places}
+        return {p: self._plan(p, snapshots[p], *committed[p], first[p], end[p]) for p in places}
 
     def _fence(self, place: Place) -> None:
         if not self.cancelled.is_set():
             claim_producer(self._cluster, self._config.group, *place)
 
-    def _committed(self, reader: Consumer, places: list[Place]) -> dict[Place, int]:
+    def _committed(
+        self, reader: Consumer, places: list[Place]
+    ) -> dict[Place, tuple[int, str | None]]:
         found = reader.committed([TopicPartition(*place) for place in places], REQUEST_TIMEOUT)
         for partition in found:
             if partition.error:
                 raise KafkaException(partition.error)
-        return {Place(p.topic, p.partition): p.offset for p in found}
+        return {Place(p.topic, p.partition): (p.offset, p.metadata) for p in found}
 
     def _read_state(self, reader: Consumer, places: list[Place]) -> dict[Place, list[Snapshot]]:
         homes = {Place(self._sources[p.topic].state_topic, p.partition): p for p in places}
@@ -93,7 +95,13 @@ class Restore:
         return {place: _snapshots(home, latest[home]) for home, place in homes.items()}
 
     def _plan(
-        self, place: Place, snapshots: list[Snapshot], committed: int, first: int, end: int
+        self,
+        place: Place,
+        snapshots: list[Snapshot],
+        committed: int,
+        note: str | None,
+        first: int,
+        end: int,
     ) -> Stored:
         """Where to read from, given the offsets that the group and the input still have."""
         group = self._config.group
@@ -104,6 +112,9 @@ class Restore:
                 if late and place.topic in self._config.input
                 else Stored(first, first)
             )
+        if note == HAS_STATE and not snapshots:
+            state_topic = self._sources[place.topic].state_topic
+            self._lost(f"group {group} has read {place}, but its state is gone from {state_topic}")
         taken = [snapshot.offset for snapshot in snapshots] or [committed]
         if committed < 0:
             self._lost(

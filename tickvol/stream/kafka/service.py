@@ -17,6 +17,7 @@ from tickvol.stream.kafka.cluster import Cluster, ServiceError
 from tickvol.stream.kafka.config import ServiceConfig
 from tickvol.stream.kafka.partition import Partition
 from tickvol.stream.kafka.pipeline import Pipeline
+from tickvol.stream.kafka.snapshots import HAS_STATE
 from tickvol.stream.kafka.topics import Topics
 from tickvol.stream.kafka.transaction import Transaction, claim_producer
 from tickvol.stream.kafka.watch import Watch
@@ -82,6 +83,8 @@ class Service:
                 self.health.phase = "stopping"
                 while any(p.live and not p.saved for p in self._assignment.partitions.values()):
                     self._transact(self._save_all)
+                if self._assignment.restoring_since:
+                    log.warning("stopping without a last snapshot: the next owner will replay")
         log.info("stopped")
 
     def _set_up(self) -> Pipeline:
@@ -113,6 +116,7 @@ class Service:
         for partition in self._assignment.partitions.values():
             partition.take(batch.get(partition, []), drained_at, out)
             partition.save(out)
+        self._assignment.batch_size.processed()
 
     def _save_all(self, out: Transaction) -> None:
         for partition in self._assignment.partitions.values():
@@ -126,7 +130,10 @@ class Service:
 
     def _commit(self, partitions: list[Partition], out: Transaction) -> None:
         with self.metrics.commit_duration.time():
-            out.commit([p.place.at(p.position) for p in partitions], self._assignment.membership())
+            out.commit(
+                [p.place.at(p.position, HAS_STATE) for p in partitions],
+                self._assignment.membership(),
+            )
         for partition in partitions:
             partition.committed = partition.position
         self.metrics.committed(out.tally)

@@ -18,6 +18,9 @@ _HEAD = struct.Struct("<qI")  # the offset, and the CRC-32 of the key
 # The name of the record that says where a replay starts. No symbol or basket has it.
 FLOOR = ""
 
+# The note on the service's own offsets, which have state. Offsets set by hand have neither.
+HAS_STATE = "tickvol"
+
 
 class Snapshot(NamedTuple):
     """The state of a symbol or a basket, after all its messages before `offset`.

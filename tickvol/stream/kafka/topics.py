@@ -66,6 +66,8 @@ class Topics:
 
     def source(self, group: str, topic: str, partitions: int) -> Source:
         partitions = self.ensure(topic, partitions)
+        if "compact" in (self._setting(topic, "cleanup.policy") or ""):
+            log.warning("topic %s is compacted: forecasts need all trades of a symbol", topic)
         state = owned_name("state", group, topic)
         source = Source(topic, self.ensure(state, partitions, _STATE), state)
         source.check_size(partitions)
