@@ -158,7 +158,11 @@ class Cluster:
     def consumer(self, group: str, out_of_range: str = "error") -> Consumer:
         classic = self.settings.get("group.protocol", "classic") == "classic"
         fixed = {"group.id": group, "auto.offset.reset": out_of_range}
-        return self._client(Consumer, _CONSUMER | (_CLASSIC_GROUP if classic else {}), fixed)
+        # This also limits a join, which a broker's restart can leave unanswered for all that time.
+        poll = {
+            "max.poll.interval.ms": max(30_000, int(self.settings.get("session.timeout.ms", 0)))
+        }
+        return self._client(Consumer, _CONSUMER | poll | (_CLASSIC_GROUP if classic else {}), fixed)
 
     def first_offsets(self, places: Iterable[Place]) -> dict[Place, int]:
         return self._offsets(places, OffsetSpec.earliest(), REQUEST_TIMEOUT)
