@@ -16,6 +16,7 @@ from tickvol.kernels.multivariate import ecogarch, mucogarch, psd_ou
 from tickvol.kernels.multivariate.matrices import diagonalise
 
 SLOW_MEMORY, FAST_MEMORY = 120.0, 30.0  # windows
+SMALL_BASKET = 5  # members; more have more correlations to learn, and memories longer in proportion
 FAST_SHARE = 0.4  # of the variance, on average
 OU_SPREAD = 0.01  # the component's variance over the squared mean; small, as shocks overlap
 RIDGE = 1e-4  # on the diagonal, so that no correlation is ±1
@@ -92,6 +93,7 @@ def advance(model: int, state: Dynamics, r: Floats, gap: float, work: Floats, ou
 
     `work` has n columns, and at least n rows and at least five.
     """
+    gap /= max(1.0, r.size / SMALL_BASKET)
     for i in range(r.size):
         r[i] *= math.sqrt(gap)
     _absorb(state.mean, SLOW_MEMORY, 1.0, r, gap, work)

@@ -24,12 +24,16 @@ MEMBER = np.dtype(
         ("noise", "f8"),  # variance of a trade around the efficient price
         ("innovation", "f8"),
         ("suspect", "i8"),  # the last trade was too far off to be believed alone
-        # The filter's moves, which the covariance stage sums up.
-        ("squares", "f8"),  # squared, over this interval
-        ("averaged", "f8"),  # exponentially weighted
-        ("activity", "f8", 3),  # `squares`, with a short, a medium and a long memory
+        # Moves of the efficient price, which the variance stage sums up.
+        ("moved", "f8"),  # in this interval, with every member's trades
+        ("averaged", "f8"),  # past `moved`, standardised and exponentially weighted
+        ("since_trade", "f8"),  # since its own last trade
+        ("own_move", "f8"),  # from that trade to one in this interval, else 0
+        ("own_averaged", "f8"),
+        ("own_seconds", "f8"),  # the variance of `own_averaged`, were `ratio` 1
+        ("activity", "f8", 3),  # `own_move` squared, with a short, a medium and a long memory
         ("exposure", "f8", 3),  # seconds, with the same memories
-        ("ratio", "f8"),  # the variance that `averaged` shows, over the one that `squares` show
+        ("ratio", "f8"),  # the variance that `own_averaged` shows, over `activity`
         ("windows", "f8"),  # the time behind `ratio`
     ]
 )
@@ -75,8 +79,8 @@ def correct(members: Rows, errors: Floats, i: int, v: float, f: float, work: Flo
     for j in range(len(members)):
         move = work[j] * v / root
         members[j].efficient += move
-        members[j].averaged += move
-        members[j].squares += move * move
+        members[j].moved += move
+        members[j].since_trade += move
         for k in range(len(members)):
             errors[j, k] -= work[j] * work[k]
 
@@ -85,6 +89,7 @@ def correct(members: Rows, errors: Floats, i: int, v: float, f: float, work: Flo
 def _anchor(member: Row, errors: Floats, i: int, price: float) -> None:
     """Start again from a trade. The move across a pause says nothing of the next minute."""
     member.efficient, member.innovation, member.suspect = price, 0.0, False
+    member.since_trade = 0.0
     for j in range(len(errors)):
         errors[i, j] = errors[j, i] = 0.0
     errors[i, i] = member.noise
@@ -105,6 +110,7 @@ def _filter(members: Rows, errors: Floats, i: int, price: float, work: Floats) -
     member.efficient += surprise - innovation
     member.suspect = False
     correct(members, errors, i, innovation, variance, work)
+    member.own_move, member.since_trade = member.since_trade, 0.0
     # Innovations are white when the noise is right, and alternate in sign when it is too small.
     echo = max(-3 * usual, min(innovation * member.innovation, 3 * usual))
     member.noise = max(member.noise - echo / min(member.trades + 3, 50), 1e-3 * move)

@@ -10,7 +10,7 @@ from tickvol.kernels.basket.dynamics import Dynamics, advance
 from tickvol.kernels.basket.order import grid_point
 from tickvol.kernels.basket.portfolio import exp_bounded, moments, publish, settle
 from tickvol.kernels.basket.prices import diffuse, observe, silence
-from tickvol.kernels.basket.variances import take_shocks, volatility, window
+from tickvol.kernels.basket.variances import choose_window, take_shocks, volatility
 from tickvol.kernels.jit import kernel, step
 
 READY_WINDOWS, READY_TRADES = 20, 20
@@ -60,13 +60,13 @@ def _update_cov(
 ) -> None:
     """Σ = D C D: the members' own volatilities around the model's correlations."""
     basket, members, cov = state.basket[0], state.members, state.cov
-    basket.window = window(members, now)
+    basket.window = choose_window(members, now)
     elapsed = max(now - basket.recorded_at, settings.interval_ns) if basket.records else 10**9
     seconds = min(elapsed / 1e9, LONGEST_INTERVAL * basket.window)
     windows, shocks = seconds / basket.window, work[-1]
     basket.windows += windows
     basket.averaged_seconds += seconds
-    take_shocks(members, now, seconds, windows, basket.averaged_seconds, shocks)
+    take_shocks(members, now, seconds, basket.window, basket.averaged_seconds, shocks)
     basket.averaged_seconds *= math.exp(-2 * windows)
     advance(settings.model, dynamics, shocks, windows, work, cov)
     scales = shocks

@@ -21,7 +21,7 @@ LARGEST_SHOCK = 6.0
 
 
 @step
-def window(members: Rows, now: int) -> float:
+def choose_window(members: Rows, now: int) -> float:
     """The seconds to pre-average over: twice the mean gap of the members that are trading."""
     total, present = 0.0, 0
     for member in members:
@@ -56,32 +56,42 @@ def volatility(member: Row) -> float:
 
 
 @step
-def _learn(member: Row, shock: float, seconds: float, windows: float) -> None:
-    """Single moves tell quickly how variance changes, and pre-averaged ones what its level is."""
+def _bounded(shock: float) -> float:
+    return max(-LARGEST_SHOCK, min(shock, LARGEST_SHOCK))
+
+
+@step
+def _learn(member: Row, sigma: float, seconds: float, window: float) -> None:
+    """Single moves tell quickly how variance changes, and pre-averaged ones what its level is.
+
+    Only moves between the member's own trades count. The others are made from its variance.
+    """
     for k in range(len(MEMORIES)):
         keep = math.exp(-seconds / _memory(member, k))
-        member.activity[k] = keep * member.activity[k] + member.squares
+        member.activity[k] = keep * member.activity[k] + member.own_move**2
         member.exposure[k] = keep * member.exposure[k] + seconds
+    windows = seconds / max(window, 2 * member.gap)
+    root, keep = math.sqrt(member.own_seconds + seconds), math.exp(-windows)
+    shock = _bounded((member.own_averaged + member.own_move / sigma) / root)
+    member.own_averaged, member.own_seconds = keep * root * shock, (keep * root) ** 2
     member.windows = min(member.windows + windows, RATIO_MEMORY)
     member.ratio += (max(shock * shock, 1e-3) - member.ratio) * windows / (member.windows + 10)
 
 
 @step
 def take_shocks(
-    members: Rows, now: int, seconds: float, windows: float, averaged_seconds: float, shocks: Floats
+    members: Rows, now: int, seconds: float, window: float, averaged_seconds: float, shocks: Floats
 ) -> None:
     """End an interval: each member's pre-averaged move in its own standard deviations.
 
     A member that is not trading gives no shock, and keeps its variance until it is back.
     """
-    keep = math.exp(-windows)
+    keep, root = math.exp(-seconds / window), math.sqrt(averaged_seconds)
     for i in range(len(members)):
-        member = members[i]
+        member, shocks[i] = members[i], 0.0
         if is_present(member, now):
-            shock = member.averaged / math.sqrt(averaged_seconds * activity(member, 0.0))
-            shocks[i] = max(-LARGEST_SHOCK, min(shock, LARGEST_SHOCK))
-            _learn(member, shocks[i], seconds, windows)
-        else:
-            shocks[i] = member.averaged = 0.0
-        member.averaged *= keep
-        member.squares = 0.0
+            sigma = math.sqrt(activity(member, 0.0))
+            shocks[i] = _bounded((member.averaged + member.moved / sigma) / root)
+            _learn(member, sigma, seconds, window)
+        member.averaged = keep * root * shocks[i]
+        member.moved = member.own_move = 0.0
