@@ -45,10 +45,10 @@ def test_members_that_trade_minutes_apart():
     assert np.sqrt(records.cov[:, 1, 1].mean()) == pytest.approx(VOLATILITY, rel=0.1)
 
 
-def test_a_sleepy_member_among_many_busy_ones():
+def test_a_sleepy_member_among_many_busy_ones_is_learnt_within_hours():
     rates = {"SLEEPY": 0.05} | {f"S{i}": 0.5 for i in range(19)}
-    records = engine(dict.fromkeys(rates, 0.05)).process(simulate(rates, 4 * HOUR, 0.5))
-    settled = elapsed(records) > HOUR
+    records = engine(dict.fromkeys(rates, 0.05)).process(simulate(rates, 12 * HOUR, 0.5))
+    settled = elapsed(records) > 3 * HOUR
     assert np.sqrt(records.cov[settled, 0, 0].mean()) == pytest.approx(VOLATILITY, rel=0.2)
     assert records.corr[settled, 0, 1:].mean() == pytest.approx(0.5, abs=0.1)
     assert records.corr[settled, 1, 2:].mean() == pytest.approx(0.5, abs=0.05)

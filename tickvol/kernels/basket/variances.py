@@ -13,7 +13,7 @@ from tickvol.kernels.basket.prices import is_present
 from tickvol.kernels.jit import step
 
 MEMORIES = (20.0, 300.0, 4000.0)  # of a member's activity, in seconds,
-FEWEST_TRADES = (1.0, 3.0, 10.0)  # or in trades if those take longer
+FEWEST_TRADES = (10.0, 30.0, 100.0)  # or in trades if those take longer
 SHARES = (0.35, 0.25, 0.4)
 SHORTEST_WINDOW = 5.0  # seconds
 RATIO_MEMORY = 600.0  # windows
