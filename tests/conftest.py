@@ -1,5 +1,6 @@
 """What holds for every test."""
 
+import logging
 import os
 
 import pytest
@@ -17,6 +18,18 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _undo_logging_set_up():
+    """`serve` and `demo` configure the process's logging, which later tests share."""
+    root = logging.getLogger()
+    handlers = root.handlers[:]
+    yield
+    for handler in set(root.handlers) - set(handlers):
+        root.removeHandler(handler)
+    logging.getLogger("tickvol").setLevel(logging.NOTSET)
+    logging.captureWarnings(False)
 
 
 def fail_if_skipped(report):
