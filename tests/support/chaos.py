@@ -19,7 +19,8 @@ from tickvol.engine.trades import Trades
 from tickvol.stream.wire.encode import encode_trades
 
 TICKS = ("ibm_2013_5days_quotes", "aig_2013_5days", "gold_fut_2013", "bac_2013_5days")
-COPIES = 2  # of each symbol, so that every partition has some
+COPIES = 2  # of each symbol
+PARTITIONS = 4
 JUNK_EVERY = 997
 
 
@@ -44,18 +45,19 @@ class Feed(threading.Thread):
         self.deployment, self.trades, self.rate = deployment, trades, rate
         self.sent, self.junk = 0, []
         self.done = threading.Event()
-        settings = {"enable.idempotence": True, "partitioner": "murmur2_random", "log_level": 0}
+        settings = {"enable.idempotence": True, "log_level": 0}
         self.producer = Producer({"bootstrap.servers": deployment.brokers, **settings})
 
     def run(self):
         while not self.done.wait(0.02):
             batch = self.trades[self.sent : self.sent + self.rate // 50]
-            for key, value in zip(*encode_trades(batch), strict=True):
-                self.producer.produce(self.deployment.input, value, key)
+            homes = (batch.code % PARTITIONS).tolist()  # a hash might leave an instance idle
+            for key, value, home in zip(*encode_trades(batch), homes, strict=True):
+                self.producer.produce(self.deployment.input, value, key, home)
                 self.sent += 1
                 if self.sent % JUNK_EVERY == 0:
                     self.junk.append(b"junk %d" % self.sent)
-                    self.producer.produce(self.deployment.input, self.junk[-1], key)
+                    self.producer.produce(self.deployment.input, self.junk[-1], key, home)
             self.producer.poll(0)
 
     def finish(self):
@@ -70,7 +72,7 @@ class Chaos(contextlib.ExitStack):
 
     def __init__(self, brokers, trades, seed, *, rate=1000, broker=None, sabotage="", **settings):
         super().__init__()
-        self.deployment = Deployment(brokers, 4, snapshot_interval=0.7, **settings)
+        self.deployment = Deployment(brokers, PARTITIONS, snapshot_interval=0.7, **settings)
         self.deployment.settings["kafka"] = {
             "session.timeout.ms": self.shortest_session(),
             "heartbeat.interval.ms": 200,
@@ -98,7 +100,7 @@ class Chaos(contextlib.ExitStack):
         self.instances.append(self.enter_context(self.deployment.spawn(sabotage=self.sabotage)))
 
     def settle(self):
-        partitions = 8 if "baskets" in self.deployment.settings else 4
+        partitions = PARTITIONS * (2 if "baskets" in self.deployment.settings else 1)
 
         def whole():
             ready = all(instance.ready() for instance in self.instances)
