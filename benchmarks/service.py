@@ -89,7 +89,7 @@ class Arena:
         deployment, seen = self.deployment(topic), {}  # when each total was first seen
 
         def finished():
-            if done := sum(max(0, offset) for offset in deployment.committed().values()):
+            if done := sum(deployment.committed().values()):
                 seen.setdefault(done, time.monotonic())
             return done >= BACKLOG or (seen and time.monotonic() > seen[min(seen)] + LONGEST_RUN)
 

@@ -1,6 +1,7 @@
 """Runs the service, in a thread or in processes, on topics of its own."""
 
 import contextlib
+import functools
 import json
 import os
 import select
@@ -15,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from confluent_kafka import ConsumerGroupTopicPartitions
+from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import AdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -114,10 +115,17 @@ class Deployment:
         return {m.key(): m.partition() for m in read_committed(self.brokers, self.input)}
 
     def committed(self):
-        request = [ConsumerGroupTopicPartitions(self.group)]
-        answer = self.admin.list_consumer_group_offsets(request)
-        found = answer[self.group].result().topic_partitions
-        return {p.partition: p.offset for p in found if p.topic == self.input}
+        # Not the admin client: it crashes the process if the group's coordinator is not up yet.
+        found = self._observer.list_topics(self.input, 30).topics[self.input].partitions
+        asked = [TopicPartition(self.input, partition) for partition in found]
+        return {p.partition: p.offset for p in self._observer.committed(asked, 60) if p.offset >= 0}
+
+    @functools.cached_property
+    def _observer(self):
+        settings = {"group.id": self.group, "isolation.level": "read_uncommitted", "log_level": 0}
+        return Consumer(
+            {"bootstrap.servers": self.brokers, "enable.auto.commit": False, **settings}
+        )
 
     def caught_up(self):
         committed = self.committed()
