@@ -36,11 +36,12 @@ SINGLE_NODE = {
     "transaction.state.log.num.partitions": 4,
 }
 
-# For tests: groups form at once, dead members and transactions go quickly, compaction is eager.
+# For tests: groups form at once, dead members go quickly, and compaction is eager.
+# Transactions expire at the default pace: Kafka 4.3.1 has lost the markers of one that it expired
+# in the first seconds after a restart.
 IMPATIENT = {
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 1000,
-    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
     "log.cleaner.backoff.ms": 500,
 }
 

@@ -68,7 +68,13 @@ class Restore:
     def _committed(
         self, reader: Consumer, places: list[Place]
     ) -> dict[Place, tuple[int, str | None]]:
-        found = reader.committed([TopicPartition(*place) for place in places], REQUEST_TIMEOUT)
+        try:
+            found = reader.committed([TopicPartition(*place) for place in places], REQUEST_TIMEOUT)
+        except KafkaException:
+            log.warning(
+                "no offsets yet: if this lasts, see hanging transactions in docs/service.md"
+            )
+            raise
         for partition in found:
             if partition.error:
                 raise KafkaException(partition.error)
