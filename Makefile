@@ -16,7 +16,7 @@ demo: $(VENV)/installed ## Run the service on a simulated market, with a live vi
 	@$(BIN)/tickvol demo $(ARGS)
 
 test: $(VENV)/installed-dev ## Run the tests
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/installed-dev ## Check style, types and the direction of imports
 	$(BIN)/ruff check

@@ -32,6 +32,12 @@ def _undo_logging_set_up():
     logging.captureWarnings(False)
 
 
+def pytest_collection_modifyitems(items):
+    """Kafka's tests mostly wait, so they start first and overlap with the rest."""
+    waiting = {item.path for item in items if item.get_closest_marker("kafka")}
+    items.sort(key=lambda item: item.path not in waiting)
+
+
 def fail_if_skipped(report):
     """CI installs all that the tests need, so there a skip hides a fault."""
     if report.skipped and os.environ.get("CI") == "true" and not hasattr(report, "wasxfail"):
