@@ -38,8 +38,13 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a piece of a recursion, which LLVM inlines into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Compile a piece of a recursion, which LLVM inlines into the kernels that call it.
+
+    A step borrows its arrays, which saves two atomic operations on each at every call. So it may
+    neither allocate an array nor return one.
+    """
+    inlined = {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**inlined, **_OPTIONS)(function))
 
 
 def cache_folder() -> Path:

@@ -6,10 +6,10 @@ a step may scribble past its end, and every buffer has `PADDING` spare bytes.
 
 import numpy as np
 
-from tickvol.kernels.arrays import Bools, Bytes, Floats, Ints, Row, Rows
+from tickvol.kernels.arrays import Bools, Bytes, Floats, Ints, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.text.decimals import shortest_decimal
-from tickvol.kernels.text.words import U, Word, leading_zeros, load, store
+from tickvol.kernels.text.words import U, Word, high_product, leading_zeros, load, store
 
 PADDING = 32
 LONGEST_NUMBER = 24
@@ -29,18 +29,9 @@ _ZEROS, _FRACTION = (U(int.from_bytes(text, "little")) for text in (b"00000000",
 _TENS = np.array([10**power for power in range(20)], U)
 _QUOTE, _BACKSLASH, _MINUS, _POINT, _ZERO, _E, _CLOSE, _NEWLINE = b'"\\-.0e}\n'
 
-DECIMAL = np.dtype(
-    [
-        ("negative", "i8"),
-        ("digits", "u8"),  # the value is digits × 10^power
-        ("power", "i8"),
-        ("first", "u8"),  # seventeen digits as text: one, eight and eight
-        ("middle", "u8"),
-        ("last", "u8"),
-        ("count", "i8"),  # how many stand before the trailing zeros
-        ("point", "i8"),  # how many stand before the decimal point
-    ]
-)
+# A table of the latest short numbers, by a hash of their bits. Most of a record's numbers are prices
+# on a grid, which recur, and copying one's text is much quicker than working it out.
+RECENT = np.dtype([("bits", "u8"), ("length", "i8"), ("head", "u8"), ("tail", "u8")])
 
 
 @step
@@ -79,54 +70,57 @@ def _integer(out: Bytes, at: int, number: int) -> int:
 
 
 @step
-def _convert(decimal: Row, value: float) -> None:
-    bits = np.float64(value).view(np.uint64)
-    decimal.negative = bits >> U(63)
-    digits, power = shortest_decimal(bits & U(2**63 - 1)) if value != 0 else (U(0), 0)
-    decimal.digits, decimal.power = digits, power
-
-
-@step
-def _spell(decimal: Row) -> None:
-    length = _count_digits(decimal.digits)
-    digits = decimal.digits * _TENS[U(17 - length)]
+def _spell(digits: Word) -> tuple[Word, Word, Word, int]:
+    """Seventeen digits as text, one, eight and eight, and how many precede the trailing zeros."""
     head = digits // U(10**8)
     middle, last = _eight_digits(head % U(10**8)), _eight_digits(digits % U(10**8))
-    decimal.first, decimal.middle, decimal.last = (
-        head // U(10**8) | _ZEROS,
-        middle | _ZEROS,
-        last | _ZEROS,
-    )
-    decimal.count = 17 - (leading_zeros(last) >> 3) if last else 9 - (leading_zeros(middle) >> 3)
-    decimal.point = length + decimal.power
+    count = 17 - (leading_zeros(last) >> 3) if last else 9 - (leading_zeros(middle) >> 3)
+    return head // U(10**8) | _ZEROS, middle | _ZEROS, last | _ZEROS, count
 
 
 @step
-def _float(out: Bytes, at: int, decimal: Row) -> int:
+def _float(out: Bytes, at: int, bits: Word) -> int:
     out[U(at)] = _MINUS
-    at += int(decimal.negative)
-    point, count = int(decimal.point), int(decimal.count)
+    at += int(np.int64(bits >> U(63)))
+    size = bits & U(2**63 - 1)
+    digits, power = shortest_decimal(size) if size else (U(0), 0)
+    length = _count_digits(digits)
+    first, middle, last, count = _spell(digits * _TENS[U(17 - length)])
+    point = length + power  # how many digits stand before the decimal point
     small = -5 < point <= 0
     start = at + 2 - point if small else at + 1
     store(out, at, _FRACTION)
-    store(out, start, decimal.first)
-    store(out, start + 1, decimal.middle)
-    store(out, start + 9, decimal.last)
+    store(out, start, first)
+    store(out, start + 1, middle)
+    store(out, start + 9, last)
     if small:
         return start + count
     plain = 0 < point <= 16
     whole = point if plain else 1
-    out[U(at)] = decimal.first
+    out[U(at)] = first
     for place in range(1, whole):
-        out[U(at + place)] = (decimal.middle if place < 9 else decimal.last) >> U(
-            (place - 1) % 8 * 8
-        )
+        out[U(at + place)] = (middle if place < 9 else last) >> U((place - 1) % 8 * 8)
     out[U(at + whole)] = _POINT
     if plain:
         return start + max(count, whole + 1)
     at += count + (count > 1)
     out[U(at)] = _E
     return _integer(out, at + 1, point - 1)
+
+
+@step
+def _number(out: Bytes, at: int, value: float, recent: Rows) -> int:
+    bits = np.float64(value).view(np.uint64)
+    known = recent[high_product(bits * U(0x9E3779B97F4A7C15), U(len(recent)))]
+    if known.bits == bits and known.length:
+        store(out, at, known.head)
+        store(out, at + 8, known.tail)
+        return int(at + known.length)
+    end = _float(out, at, bits)
+    if end - at <= 16:
+        known.bits, known.length = bits, end - at
+        known.head, known.tail = load(out, at), load(out, at + 8)
+    return end
 
 
 @step
@@ -153,17 +147,12 @@ def write_records(
     pieces: Bytes,
     edges: Ints,  # piece i is pieces[edges[i]:edges[i + 1]]
     newline: bool,
-    decimals: Rows,  # room to work in: a `DECIMAL` for each value, and one for the price
+    recent: Rows,
     out: Bytes,
     lengths: Ints,
 ) -> None:
     at, read, fields = 0, 1, values.shape[1]
     for row in range(len(seq)):
-        # Three short loops, since the processor then works on several numbers at once.
-        for field in range(fields + 1):
-            _convert(decimals[field], values[row, field] if field < fields else price[row])
-        for field in range(fields + 1):
-            _spell(decimals[field])
         start = at
         at = _piece(out, at, pieces, edges, _SYMBOL)
         quotes, escaped = 0, False
@@ -174,11 +163,12 @@ def write_records(
             at, read = at + 1, read + 1
         read += 1
         at = _integer(out, _piece(out, at, pieces, edges, _TIME), ts_ns[row])
-        at = _float(out, _piece(out, at, pieces, edges, _PRICE), decimals[fields])
+        at = _number(out, _piece(out, at, pieces, edges, _PRICE), price[row], recent)
         at = _integer(out, _piece(out, at, pieces, edges, _SEQ), seq[row])
         at = _piece(out, at, pieces, edges, _STATUS + ready[row])
         for field in range(fields):
-            at = _float(out, _piece(out, at, pieces, edges, _VALUES + field), decimals[field])
+            at = _piece(out, at, pieces, edges, _VALUES + field)
+            at = _number(out, at, values[row, field], recent)
         out[at], out[at + 1] = _CLOSE, _NEWLINE
         at += 1 + newline
         lengths[row] = at - start

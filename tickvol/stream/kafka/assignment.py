@@ -8,7 +8,7 @@ interrupts a batch, and nothing depends on how a seek races with a pause.
 import itertools
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import cast
 
@@ -23,7 +23,7 @@ from confluent_kafka import (
 
 from tickvol.stream.kafka.cluster import Cluster, Place, ServiceError, offset_of
 from tickvol.stream.kafka.config import ServiceConfig
-from tickvol.stream.kafka.partition import Partition
+from tickvol.stream.kafka.partition import CHUNK, Partition
 from tickvol.stream.kafka.restore import Restore
 from tickvol.stream.kafka.snapshots import Stored
 from tickvol.stream.kafka.topics import Source
@@ -41,22 +41,22 @@ class BatchSize:
     """
 
     def __init__(self) -> None:
-        self.limit = 4096
-        self._count, self._polled_at = 0, 0.0
+        self.limit = CHUNK
+        self.begin()
 
-    def polled(self, count: int) -> None:
-        self._count, self._polled_at = count, time.monotonic()
+    def begin(self) -> None:
+        self.count, self._began_at = 0, time.monotonic()
 
     def processed(self) -> None:
-        seconds = time.monotonic() - self._polled_at
+        seconds = time.monotonic() - self._began_at
         if seconds > _SLOW_BATCH:
             self.shrink()
-        elif seconds < _SLOW_BATCH / 2 and self._count == self.limit:
+        elif seconds < _SLOW_BATCH / 2 and self.count == self.limit:
             self.limit = min(_LARGEST_BATCH, 2 * self.limit)
 
     def shrink(self) -> None:
-        if self._count:
-            self.limit = max(1, self._count // 2)
+        if self.count:
+            self.limit = max(1, self.count // 2)
 
 
 class Assignment:
@@ -77,7 +77,7 @@ class Assignment:
         self._config = config
         self._sources = sources
         self._open_partition = open_partition
-        self.batch_size = BatchSize()
+        self._batch = BatchSize()
         self._restorer = ThreadPoolExecutor(1, "restore")  # one, so that claims stay in order
         self._job: tuple[Restore, Future[dict[Place, Stored]]] | None = None
         self._reader = cluster.consumer(config.group)
@@ -93,32 +93,31 @@ class Assignment:
             raise KafkaException(KafkaError(KafkaError.UNKNOWN_MEMBER_ID))
         return metadata
 
-    def poll(self) -> tuple[dict[Partition, list[Message]], float | None]:
-        """Serve rebalances and restores, then give each partition's next messages.
+    def next_batch(self) -> Iterator[tuple[dict[Partition, list[Message]], float | None]]:
+        """Serve rebalances and restores, then give each partition's next messages, in pieces.
 
-        If those are all that the reader had fetched, it also gives the time.
+        A piece is small, so that it is used while it is still in the processor's cache. One that
+        empties the reader's queue is the last, and comes with the time.
         """
-        most = self.batch_size.limit
         for error in filter(None, map(Message.error, self._member.consume(100, 0))):
             if error.code() != KafkaError._PARTITION_EOF:
                 self._complain(error)
         self._restore()
-        batch = self._reader.consume(most, self._config.commit_interval)
-        self.batch_size.polled(len(batch))
-        drained_at = time.time() if len(batch) < most else None
-        if events := list(filter(Message.error, batch)):
-            batch = list(itertools.filterfalse(Message.error, batch))
-        for event in events:
-            self._handle(event)
-        found: dict[Partition, list[Message]] = {}
-        for of_topic in _runs(batch, Message.topic) if len(self._sources) > 1 else [batch]:
-            for run in _runs(of_topic, Message.partition):
-                found.setdefault(self.partitions[Place.of(run[0])], []).extend(run)
-        return found, drained_at
+        self._batch.begin()
+        wait, mixed, drained_at = self._config.commit_interval, 1, None
+        while not drained_at and (room := self._batch.limit - self._batch.count):
+            most = min(room, CHUNK * mixed)
+            messages = self._reader.consume(most, wait)
+            drained_at = time.time() if len(messages) < most else None
+            self._batch.count += len(messages)
+            piece = self._by_partition(messages)
+            yield piece, drained_at
+            wait, mixed = 0, max(1, len(piece))
+        self._batch.processed()
 
     def roll_back(self) -> None:
         """Forget everything since the last commit, for every partition."""
-        self.batch_size.shrink()
+        self._batch.shrink()
         places = list(self.partitions)
         self._drop(places)
         self._await(places)
@@ -128,6 +127,17 @@ class Assignment:
         self._member.close()
         self._reader.close()
         self._restorer.shutdown(wait=False, cancel_futures=True)
+
+    def _by_partition(self, messages: list[Message]) -> dict[Partition, list[Message]]:
+        if events := list(filter(Message.error, messages)):
+            messages = list(itertools.filterfalse(Message.error, messages))
+        for event in events:
+            self._handle(event)
+        found: dict[Partition, list[Message]] = {}
+        for of_topic in _runs(messages, Message.topic) if len(self._sources) > 1 else [messages]:
+            for run in _runs(of_topic, Message.partition):
+                found.setdefault(self.partitions[Place.of(run[0])], []).extend(run)
+        return found
 
     def _handle(self, event: Message) -> None:
         place, error = Place.of(event), cast(KafkaError, event.error())

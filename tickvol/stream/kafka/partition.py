@@ -13,7 +13,7 @@ from tickvol.stream.kafka.cluster import Place, offset_of
 from tickvol.stream.kafka.snapshots import FLOOR, Snapshot, Stored
 from tickvol.stream.kafka.transaction import Transaction
 
-_CHUNK = 4096  # messages at a time: they stay in the cache, and librdkafka sends meanwhile
+CHUNK = 4096  # messages at a time: they stay in the cache, and librdkafka sends meanwhile
 _SNAPSHOTS_A_TRANSACTION = 500
 
 # Besides the clock, these start a sweep. They keep a replay short and snapshots a small cost.
@@ -123,4 +123,4 @@ class Partition:
 
 
 def _chunks(messages: list[Message]) -> Iterator[list[Message]]:
-    return (messages[start : start + _CHUNK] for start in range(0, len(messages), _CHUNK))
+    return (messages[start : start + CHUNK] for start in range(0, len(messages), CHUNK))

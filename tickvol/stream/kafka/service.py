@@ -112,11 +112,12 @@ class Service:
             raise
 
     def _take_batch(self, out: Transaction) -> None:
-        batch, drained_at = self._assignment.poll()
-        for partition in self._assignment.partitions.values():
-            partition.take(batch.get(partition, []), drained_at, out)
+        partitions = self._assignment.partitions.values()
+        for piece, drained_at in self._assignment.next_batch():
+            for partition in partitions:
+                partition.take(piece.get(partition, []), drained_at, out)
+        for partition in partitions:
             partition.save(out)
-        self._assignment.batch_size.processed()
 
     def _save_all(self, out: Transaction) -> None:
         for partition in self._assignment.partitions.values():

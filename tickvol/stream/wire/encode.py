@@ -1,6 +1,6 @@
 """Forecasts and trades as JSON, keyed by symbol. Every float reads back as the same bits."""
 
-import mmap
+import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,8 +28,8 @@ class Encoder:
         self._edges = np.cumsum([0, *map(len, pieces)])
         self._longest_record = len(self._pieces) + len(pieces) * write.LONGEST_NUMBER
         self._fields = config.fields
-        self._decimals = np.empty(len(config.fields) + 1, write.DECIMAL)
-        self._buffer = mmap.mmap(-1, 1)  # its `read` is the quickest way to cut out bytes
+        self._recent = np.zeros(4096, write.RECENT)
+        self._buffer = io.BytesIO()  # its `read` is the quickest way to cut out bytes
 
     def encode(self, forecasts: Forecasts) -> Encoded:
         symbols = symbols_of(forecasts)
@@ -46,14 +46,16 @@ class Encoder:
         if forecasts.fields != self._fields:
             raise ValueError("these forecasts come from another configuration")
         names = np.frombuffer(_encode(symbols), np.uint8)
-        if len(self._buffer) < (size := len(names) + len(forecasts) * self._longest_record):
-            self._buffer = mmap.mmap(-1, 2 * size, access=mmap.ACCESS_COPY)
+        size = len(names) + len(forecasts) * self._longest_record
+        if len(self._buffer.getbuffer()) < size:
+            self._buffer = io.BytesIO(bytes(2 * size))
         self._buffer.seek(0)
-        out, lengths = np.frombuffer(self._buffer, np.uint8), np.empty(len(forecasts), np.int64)
+        out = np.frombuffer(self._buffer.getbuffer(), np.uint8)
+        lengths = np.empty(len(forecasts), np.int64)
         trades, rows = forecasts.trades, forecasts.trade
         columns = (trades.ts_ns[rows], trades.price[rows], forecasts.seq, forecasts.ready)
         text = (self._pieces, self._edges, newline)
-        write.write_records(names, *columns, forecasts.values, *text, self._decimals, out, lengths)
+        write.write_records(names, *columns, forecasts.values, *text, self._recent, out, lengths)
         return lengths
 
 
