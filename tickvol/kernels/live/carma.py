@@ -21,6 +21,7 @@ from tickvol.kernels.live.learner import (
     scoring,
 )
 from tickvol.kernels.live.learning import blend, clip, toward, within
+from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.signals import CALENDAR, CLOCKS
 from tickvol.kernels.transition import propagate, transition
 
@@ -152,6 +153,7 @@ def run_carma(states: Rows, changes: Rows, signals: Rows, model: int) -> None:
     order = states.filter.a.shape[-1]
     move, work = np.empty((order, order)), np.empty((order + 1, order))
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
         change, signal = changes[i], signals[i]
         basis_points = math.nan if change.absolute else 1e4 / change.price
         spread = math.log1p((change.ask - change.bid) * basis_points)

@@ -6,6 +6,7 @@ from tickvol.kernels.arrays import Rows
 from tickvol.kernels.jit import kernel
 from tickvol.kernels.live.learner import plausible
 from tickvol.kernels.live.learning import clip, within
+from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.signals import CALENDAR, CLOCKS, MODELS
 
 STEP = 0.01
@@ -29,6 +30,7 @@ COMBINE = np.dtype(
 @kernel
 def combine(states: Rows, changes: Rows, signals: Rows) -> None:
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
         state, signal = states[changes[i].slot], signals[i]
         weights, forecasts = state.weights, state.forecasts
         square = signal.innovation**2 / state.variance if state.variance > 0 else 1.0

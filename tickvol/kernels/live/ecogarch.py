@@ -22,6 +22,7 @@ from tickvol.kernels.live.learner import (
     scoring,
 )
 from tickvol.kernels.live.learning import clip, store, within
+from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.signals import CLOCKS
 
 SLOWEST, FASTEST = 1e-3, 3.0  # a1 > 0 is stationarity
@@ -62,6 +63,7 @@ def _advance(state: Row, event: Event, signal: Row) -> float:
 @kernel
 def run_ecogarch(states: Rows, changes: Rows, signals: Rows, model: int) -> None:
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
         for clock in range(CLOCKS):
             state, signal = states[changes[i].slot, clock], signals[i]
             if is_starting(state, signal):

@@ -21,6 +21,7 @@ from tickvol.kernels.live.learner import (
     scoring,
 )
 from tickvol.kernels.live.learning import clip, within
+from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.signals import CLOCKS
 
 # Gauss–Laguerre quadrature over the exponential wait: the distance to each node, and its weight.
@@ -74,6 +75,7 @@ def run_general_ecogarch(states: Rows, changes: Rows, signals: Rows, model: int)
     size = states.weights.shape[-1]
     work, ahead = np.empty((size + 1, size)), np.empty((2, size))
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
         for clock in range(CLOCKS):
             state, signal = states[changes[i].slot, clock], signals[i]
             if is_starting(state, signal):

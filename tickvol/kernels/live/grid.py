@@ -11,6 +11,7 @@ import numpy as np
 from tickvol.kernels.arrays import Row, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.live.learning import toward
+from tickvol.kernels.live.prefetch import look_ahead
 
 OFF_GRID = 3.0  # evidence from a price that lies on one of the two grids only
 WINS, LOSES = 15.0, -3.0
@@ -50,6 +51,7 @@ def _propose(tick: Row, size: float) -> None:
 @kernel
 def learn_grid(states: Rows, changes: Rows, signals: Rows) -> None:
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
         state, signal, price = states[changes[i].slot], signals[i], changes[i].price
         tick, rival = state.tick, state.rival
         on_tick, on_rival = _lies_on(price, tick), _lies_on(price, rival)

@@ -19,6 +19,7 @@ from tickvol.kernels.live.bounds import (
     wager_dtype,
 )
 from tickvol.kernels.live.learning import clip, dot, fading, store, toward, within
+from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.price import move_between
 from tickvol.kernels.live.signals import DOWN, UP
 from tickvol.kernels.live.volatility import follow_volatility, usual_rate
@@ -162,6 +163,9 @@ def forecast_horizons(
     parts, spare = np.empty(_PART_COUNT), np.empty(1, _WINDOW)[0]
     width = 1 + 2 * levels.shape[2]
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
+        look_ahead(levels, changes, i)
+        look_ahead(volatilities, changes, i)
         change, signal = changes[i], signals[i]
         # Here and not in a pass of its own, or the pattern would hold the batch's later trades.
         follow_volatility(volatilities[change.slot], change, signal)

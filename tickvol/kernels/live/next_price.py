@@ -15,6 +15,7 @@ from tickvol.kernels.live.bounds import (
     wager_dtype,
 )
 from tickvol.kernels.live.learning import clip, fading, store, toward, within
+from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.signals import DOWN, UP
 
 STEP = 0.35
@@ -88,6 +89,8 @@ def _describe(state: Row, change: Row, signal: Row) -> None:
 def forecast_next(states: Rows, levels: Rows, changes: Rows, signals: Rows, out: Floats) -> None:
     """Write sigma, then each level's bounds, at the start of each row of `out`."""
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
+        look_ahead(levels, changes, i)
         change, signal = changes[i], signals[i]
         state, own = states[change.slot], levels[change.slot]
         if signal.count > 1 and not signal.paused:

@@ -13,6 +13,7 @@ import numpy as np
 from tickvol.kernels.arrays import Rows
 from tickvol.kernels.jit import kernel
 from tickvol.kernels.live.learning import blend
+from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.price import SMALLEST_MOVE
 
 SPAN = 3.0  # changes, if all variance is lasting
@@ -37,6 +38,7 @@ NOISE = np.dtype(
 @kernel
 def remove_noise(states: Rows, changes: Rows, signals: Rows) -> None:
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
         state, signal = states[changes[i].slot], signals[i]
         increment, square = signal.increment, signal.increment**2 + SMALLEST_MOVE**2
         if signal.count == 1:

@@ -5,6 +5,7 @@ import numpy as np
 from tickvol.kernels.arrays import Rows
 from tickvol.kernels.jit import kernel
 from tickvol.kernels.live.learning import toward
+from tickvol.kernels.live.prefetch import look_ahead
 
 PAUSE_GAPS = 20.0  # a gap is a pause beyond this many mean gaps,
 SHORTEST_PAUSE = 120.0  # and this many seconds
@@ -24,6 +25,7 @@ PACE = np.dtype([(name, "f8") for name in ("count", "seconds", "fast", "slow", "
 def keep_pace(states: Rows, changes: Rows, signals: Rows) -> None:
     """The next gap is forecast by an ACD(1,1) recursion whose long-run mean is itself local."""
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
         state, signal = states[changes[i].slot], signals[i]
         longest = max(SHORTEST_PAUSE, PAUSE_GAPS * max(state.fast, state.slow))
         gap = min(changes[i].gap, longest)

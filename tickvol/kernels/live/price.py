@@ -13,6 +13,7 @@ import numpy as np
 from tickvol.kernels.arrays import Row, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.live.learning import dot, fading, nudge, store, toward, within
+from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.signals import DOWN, UP
 
 # Sizes of a move, in typical moves.
@@ -115,6 +116,7 @@ def _describe(state: Row, signal: Row, move: float) -> None:
 def follow_price(states: Rows, changes: Rows, signals: Rows) -> None:
     before = np.empty(FEATURES)
     for i in range(len(changes)):
+        look_ahead(states, changes, i)
         change, signal = changes[i], signals[i]
         state = states[change.slot]
         signal.move = move_between(change.previous, change.price, change.absolute)

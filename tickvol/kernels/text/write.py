@@ -29,8 +29,8 @@ _ZEROS, _FRACTION = (U(int.from_bytes(text, "little")) for text in (b"00000000",
 _TENS = np.array([10**power for power in range(20)], U)
 _QUOTE, _BACKSLASH, _MINUS, _POINT, _ZERO, _E, _CLOSE, _NEWLINE = b'"\\-.0e}\n'
 
-# A table of the latest short numbers, by a hash of their bits. Most of a record's numbers are prices
-# on a grid, which recur, and copying one's text is much quicker than working it out.
+# A table of the latest short numbers, by a hash of their bits. Most of a record's numbers are
+# prices on a grid, which recur, and copying one's text is much quicker than working it out.
 RECENT = np.dtype([("bits", "u8"), ("length", "i8"), ("head", "u8"), ("tail", "u8")])
 
 
