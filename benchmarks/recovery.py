@@ -3,9 +3,9 @@
 import contextlib
 import time
 
-from benchmarks.harness import Row
+from benchmarks.harness import RUNS, Row
 from benchmarks.load import Load, Ticker
-from benchmarks.service import PARTITIONS, RUNS, reading
+from benchmarks.service import PARTITIONS, reading
 from tests.support.broker import Broker
 from tests.support.kafka import create_topic
 from tests.support.service import Deployment, metric, wait_until

@@ -15,9 +15,10 @@ from pathlib import Path
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
-from benchmarks.harness import Row
+from benchmarks.harness import RUNS, Row
 from benchmarks.load import Load, Ticker
 from benchmarks.peers import HEAD
+from benchmarks.peers.bare_loop import BATCH
 from tests.support.broker import Broker
 from tests.support.kafka import create_topic, unique
 from tests.support.service import ROOT, Deployment, metric, wait_until
@@ -25,7 +26,6 @@ from tickvol.engine.engine import Engine
 from tickvol.stream.wire.decode import Decoder
 from tickvol.stream.wire.encode import Encoder
 
-RUNS = 3
 PARTITIONS = 4
 BACKLOG = 2_000_000
 LONGEST_RUN = 6  # seconds
@@ -64,12 +64,16 @@ class Arena:
     def tickvol(self, d):
         return d.spawn("tickvol")
 
-    def bare(self, d, *echo):
-        arguments = (d.brokers, d.group, d.input, d.output, self.records, self.share, *echo)
+    def bare(self, d, piece=1000, *echo):
+        """Small pieces stay in the processor's cache, which makes this the fastest form found."""
+        arguments = (d.brokers, d.group, d.input, d.output, self.records, self.share, piece, *echo)
         return process(sys.executable, "-m", "benchmarks.peers.bare_loop", *arguments)
 
+    def plain_bare(self, d):
+        return self.bare(d, BATCH)
+
     def echoing_bare(self, d):
-        return self.bare(d, "echo")
+        return self.bare(d, 1000, "echo")
 
     def quix(self, d):
         arguments = (d.brokers, d.group, d.input, d.output, self.folder / d.group)
@@ -147,13 +151,15 @@ def in_turn(*measures):
 def throughput_rows(arena):
     few, many = arena.backlog(10), arena.backlog(10_000)
     arena.throughput(arena.bare, few)  # the broker's own compiler warms up
-    ours, bare, quix, wide = in_turn(
+    ours, bare, plain, quix, wide = in_turn(
         lambda: arena.throughput(arena.tickvol, few),
         lambda: arena.throughput(arena.bare, few),
+        lambda: arena.throughput(arena.plain_bare, few),
         lambda: arena.throughput(arena.quix, few),
         lambda: arena.throughput(arena.tickvol, many),
     )
     yield Row("Service throughput", "trades/s", ours, bare, "bare loop", at_least=0.7)
+    yield Row("Service throughput", "trades/s", ours, plain, "bare loop, one read a transaction")
     yield Row("Service throughput", "trades/s", ours, quix, "Quix Streams EWMA", at_least=5)
     yield Row("Service, 10,000 symbols", "trades/s", wide, ours, "10 symbols", at_least=0.7)
     yield Row("Restore of 10,000 symbols", "s", arena.restore_time(many))

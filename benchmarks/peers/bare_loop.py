@@ -1,10 +1,11 @@
 """A transactional loop that does no work: the most that Kafka and its client allow from Python.
 
-    python -m benchmarks.peers.bare_loop BROKERS GROUP INPUT OUTPUT RECORDS SHARE [echo]
+    python -m benchmarks.peers.bare_loop BROKERS GROUP INPUT OUTPUT RECORDS SHARE PIECE [echo]
 
 It produces SHARE ready-made records for each message, taking them in turn from the file RECORDS.
 With `echo`, each begins with its message's symbol and time, so that its latency can be read off.
-It has the service's client and collector settings, commit interval and largest batch.
+It has the service's client and collector settings, commit interval and largest batch, which it
+reads PIECE messages at a time.
 """
 
 import gc
@@ -16,8 +17,16 @@ from benchmarks.peers import HEAD
 from tickvol.stream.kafka.cluster import Cluster
 from tickvol.stream.kafka.config import ServiceConfig
 
+BATCH = 100_000
 
-def main(brokers, group, source, sink, records, share, echo=""):
+
+def echoed(batch, records):
+    trades = [message.value() for message in batch if not message.error()]
+    for n, (key, value) in enumerate(records if trades else []):
+        yield key, trades[n * len(trades) // len(records)][:HEAD] + value[HEAD:]
+
+
+def main(brokers, group, source, sink, records, share, piece, echo=""):
     gc.set_threshold(250_000)
     lines = Path(records).read_bytes().splitlines()
     ready_made = itertools.cycle([(line.split(b'"')[3], line) for line in lines])
@@ -29,20 +38,18 @@ def main(brokers, group, source, sink, records, share, echo=""):
     consumer.subscribe([source])
     produce, owed = producer.produce, 0.0
     while True:
-        batch = consumer.consume(100_000, config.commit_interval)
+        batch = consumer.consume(int(piece), config.commit_interval)
         if all(message.error() for message in batch):
             continue
-        count, owed = divmod(owed + len(batch) * float(share), 1)
-        outgoing = itertools.islice(ready_made, int(count))
-        if echo:
-            trades = [message.value() for message in batch if not message.error()]
-            chosen = (trades[n * len(trades) // int(count)] for n in range(int(count)))
-            outgoing = [
-                (k, t[:HEAD] + v[HEAD:]) for t, (k, v) in zip(chosen, outgoing, strict=True)
-            ]
         producer.begin_transaction()
-        for key, value in outgoing:
-            produce(sink, value, key)
+        for more in reversed(range(BATCH // int(piece))):
+            count, owed = divmod(owed + len(batch) * float(share), 1)
+            outgoing = itertools.islice(ready_made, int(count))
+            for key, value in echoed(batch, list(outgoing)) if echo else outgoing:
+                produce(sink, value, key)
+            if len(batch) < int(piece) or not more:
+                break
+            batch = consumer.consume(int(piece), 0)
         positions = consumer.position(consumer.assignment())
         producer.send_offsets_to_transaction(positions, consumer.consumer_group_metadata())
         producer.commit_transaction()
