@@ -183,5 +183,6 @@ def rows():
     ):
         arena = Arena(broker.address, folder)
         yield from throughput_rows(arena)
+        arena.latency(arena.echoing_bare, 1000, seconds=60)  # and now for small transactions
         for rate in (1000, 20_000):
             yield from latency_rows(arena, rate)
