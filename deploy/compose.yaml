@@ -15,7 +15,7 @@ x-tickvol: &tickvol
 
 services:
   kafka:
-    image: apache/kafka:4.3.1
+    image: apache/kafka:4.2.1
     ports: ["127.0.0.1:9094:9094"]
     environment:
       KAFKA_NODE_ID: 1

@@ -17,7 +17,7 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-VERSION = "4.3.1"
+VERSION = "4.2.1"  # 4.3.1 to 4.4.0 can lose a transaction's markers in a restart: KAFKA-20734
 POM = f"""<project><modelVersion>4.0.0</modelVersion>
 <groupId>tickvol</groupId><artifactId>broker</artifactId><version>1</version>
 <dependencies><dependency><groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId>
@@ -37,8 +37,6 @@ SINGLE_NODE = {
 }
 
 # For tests: groups form at once, dead members go quickly, and compaction is eager.
-# Transactions expire at the default pace: Kafka 4.3.1 has lost the markers of one that it expired
-# in the first seconds after a restart.
 IMPATIENT = {
     "group.initial.rebalance.delay.ms": 0,
     "group.min.session.timeout.ms": 1000,
