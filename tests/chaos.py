@@ -14,6 +14,7 @@ WEIGHTS = {
     "kill": 4,
     "crash": 6,
     "fail": 4,
+    "hang": 1,
     "join": 3,
     "leave": 3,
     "freeze": 4,

@@ -124,13 +124,17 @@ class Chaos(contextlib.ExitStack):
         self.spawn()
         self.settle()
 
-    def fail(self, step=None):
+    def fail(self, step=None, how="fail"):
         """An error from the producer. After `committed`, it hides a commit that took effect."""
         victim = self.random.choice(self.instances)
         aborts = metric(victim.url, "tickvol_aborts_total")
-        victim.inject("fail", step or self.random.choice(STEPS))
+        victim.inject(how, step or self.random.choice(STEPS))
         wait_until(lambda: metric(victim.url, "tickvol_aborts_total") > aborts)
         self.settle()
+
+    def hang(self, step=None):
+        """A call in the commit that ignores its timeout, as librdkafka's can."""
+        self.fail(step or self.random.choice(STEPS[-3:]), "hang")
 
     def join(self):
         self.spawn()

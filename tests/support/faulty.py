@@ -25,6 +25,8 @@ def strike(action):
         os.kill(os.getpid(), signal.SIGKILL)
     elif action == "freeze":
         os.kill(os.getpid(), signal.SIGSTOP)
+    elif action == "hang":
+        threading.Event().wait()
     else:
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "injected", txn_requires_abort=True))
 

@@ -36,13 +36,16 @@ def test_kill_at_random_moments_and_a_crash_at_each_step(brokers, trades):
         assert not chaos.differences()
 
 
-def test_an_error_at_each_step_and_aborted_work_is_not_counted(brokers, trades):
+def test_an_error_at_each_step_or_a_hang_and_aborted_work_is_not_counted(brokers, trades):
     with Chaos(brokers, trades, seed=2) as chaos:
         chaos.begin()
+        url, files = chaos.instances[0].url, []
         for step in STEPS[:-1]:
             chaos.fail(step)
+            files.append(metric(url, "process_open_fds"))
+        assert files[-1] < 1.5 * files[0]  # the failed producers are closed
+        chaos.hang("all-sent")
         expected = sum(map(len, file_run(chaos.feed.finish()).values()))
-        url = chaos.instances[0].url
         wait_until(lambda: metric(url, "tickvol_forecasts_total") >= expected)
         assert metric(url, "tickvol_forecasts_total") == expected
         assert not chaos.differences()

@@ -1,5 +1,6 @@
 """Reading back what the last owner of a partition committed."""
 
+import gc
 import logging
 import threading
 from collections.abc import Mapping
@@ -37,6 +38,7 @@ class Restore:
 
     def run(self, places: list[Place]) -> dict[Place, Stored]:
         """What each partition's last owner left, or nothing if Kafka failed."""
+        gc.collect()  # an error's traceback keeps a failed producer, with its threads and sockets
         try:
             return self._attempt(places)
         except KafkaException as error:

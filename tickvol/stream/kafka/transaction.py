@@ -9,10 +9,12 @@ every partition, and a restore reads the truth back from Kafka.
 """
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, wait
 from typing import Any
 
-from confluent_kafka import KafkaException, Producer, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Producer, TopicPartition
 
 from tickvol.stream.kafka.cluster import REQUEST_TIMEOUT, Cluster
 from tickvol.stream.kafka.snapshots import Snapshot
@@ -20,6 +22,27 @@ from tickvol.stream.kafka.topics import owned_name
 from tickvol.stream.metrics import Tally
 
 _ANY_PARTITION = -1
+_GRACE = 1.0  # seconds past its own timeout, after which a call is taken to hang
+
+
+def _in_time(call: Callable[..., None], *arguments: object, timeout: float) -> None:
+    """Make a transactional call in a thread that can be left behind.
+
+    librdkafka can miss its own timeout when the broker restarts, and then never returns. Whatever
+    the call does later is harmless, since a restore begins by fencing its producer.
+    """
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call(*arguments, timeout))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="transaction", daemon=True).start()
+    if wait([outcome], timeout + _GRACE).not_done:
+        raise KafkaException(KafkaError(KafkaError._TIMED_OUT, f"{call.__name__} hangs"))
+    outcome.result()
 
 
 def claim_producer(cluster: Cluster, group: str, topic: str, partition: int) -> Producer:
@@ -32,7 +55,7 @@ def claim_producer(cluster: Cluster, group: str, topic: str, partition: int) -> 
     timeout_ms = round(1000 * cluster.transaction_timeout)
     producer = cluster.producer({"transactional.id": name, "transaction.timeout.ms": timeout_ms})
     producer.list_topics(topic, REQUEST_TIMEOUT)  # until connected, the next call sleeps 0.5 s
-    producer.init_transactions(REQUEST_TIMEOUT)
+    _in_time(producer.init_transactions, timeout=REQUEST_TIMEOUT)
     return producer
 
 
@@ -102,7 +125,7 @@ class Transaction:
         """Release the readers early if possible. Otherwise the producer's successor does."""
         if self._producer is not None:
             with contextlib.suppress(KafkaException):
-                self._producer.abort_transaction(1)
+                _in_time(self._producer.abort_transaction, timeout=1)
 
     def _begin(self) -> Producer:
         if self._producer is None:
@@ -113,8 +136,8 @@ class Transaction:
     def _retrying(self, call: Callable[..., None], *arguments: object) -> None:
         """Two tries within the transaction's life. With no limit, a commit outlasts any outage."""
         try:
-            call(*arguments, self._timeout / 2)
+            _in_time(call, *arguments, timeout=self._timeout / 2)
         except KafkaException as error:
             if not error.args[0].retriable():
                 raise
-            call(*arguments, self._timeout / 2)
+            _in_time(call, *arguments, timeout=self._timeout / 2)
