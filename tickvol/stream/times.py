@@ -22,20 +22,31 @@ UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": SECOND}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # From 1980 to the end of int64 is less than a factor of 1000, so an epoch's size gives its unit.
 EARLIEST, LATEST = 315_532_800 * SECOND, 2**63 - 1
+# .NET's ticks from 2000 to 2100. As an epoch in nanoseconds, each is a time in or about 1990.
+TICKS = range(630_822_816 * 10**9, 662_380_416 * 10**9)
+
+TimeUnit = Literal[
+    "auto", "s", "ms", "us", "ns", "hhmmss", "yyyymmdd", "excel", "dotnet", "filetime"
+]
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
+_FILETIME_EPOCH = -11_644_473_600 * SECOND  # 1601
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _UTC = ("Z", "UTC", "GMT")
 
 _NUMBER = re.compile(r"[+-]?\d+(?:[.,]\d*)?(?:[eE][+-]?\d{1,2})?")
 _THOUSANDS = re.compile(r"\d{1,3}([,.\s'’])\d{3}(?:\1\d{3})+(?:[.,]\d+)?")
-_DIGITS = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6}|)(?:(?<=\d{14})\.?(\d+))?")
+_DIGITS = re.compile(r"((?:19|20)\d{6})((?:\d\d){0,3})(?:(?<=\d{14})\.?(\d+)|\.0*)?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?", re.I)
-_ZONE = r"\s*(?P<zone>(?:UTC|GMT)?[+-][\d:]+|[A-Z]{1,5})?(?:\s*[\[(].*[\])]|\s+[A-Z]+)?"
+_ZONE = (
+    r"\s*(?P<zone>(?:UTC|GMT)?[+-][\d:]+|[A-Z]{1,5}|[A-Z][A-Za-z]+/[\w/+-]+)?"
+    r"(?:\s*[\[(].*[\])]|\s+[A-Z]+)?"
+)
 _CLOCK = re.compile(
     r"(?:(?P<day>.*?\d\D??)[\sTD,;:_-]+)??(?P<hour>\d\d?):(?P<minute>\d\d)"
-    r"(?::(?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?)?\s*(?P<half>[AP]M)?" + _ZONE,
+    r"(?::(?P<second>\d\d)(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?)?\s*"
+    r"(?P<half>[AP]M(?!\w+/))?" + _ZONE,
     re.I,
 )
 _BARE_CLOCK = re.compile(  # 20131007T093000Z; TAQ runs nine more digits on, NinjaTrader seven
@@ -58,7 +69,7 @@ class TimeConfig(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
-    time_unit: Literal["auto", "s", "ms", "us", "ns", "hhmmss", "excel"] = "auto"
+    time_unit: TimeUnit = "auto"
     """The unit of a time that is a number. An epoch's size gives its unit, from 1980 on."""
     timezone: str = "UTC"
     """The zone of times that name none, such as America/New_York or +05:30."""
@@ -126,6 +137,7 @@ class TimeParser:
         return self._read(text, date)
 
     def _read(self, text: str, date: str | None) -> Readings:
+        text = text.removeprefix("0D").removeprefix("0 days ")  # kdb+'s and pandas' time of day
         if grouped := _THOUSANDS.fullmatch(text):
             text = text.replace(grouped[1], "")
         if date and re.fullmatch(r"\d\d?\.\d\d\.\d\d", text):  # a Finnish clock, not a date
@@ -139,13 +151,23 @@ class TimeParser:
     def _epoch(self, count: int | Decimal) -> int | None:
         for scale in self._scales:
             if (ns := int(count * scale)) >= EARLIEST or len(self._scales) == 1:
+                # No market of 1990 kept fractions of a second.
+                if int(count) in TICKS and count % SECOND and len(self._scales) > 1:
+                    raise ticks_or_epoch(count)
                 return ns if abs(ns) <= LATEST else None
         return None
 
     def _number(self, text: str, date: str | None) -> Readings:
         unit, count = self.config.time_unit, Decimal(text)
         if unit == "excel":  # days, which Excel itself keeps to the millisecond
-            return self._local(_EXCEL_EPOCH, round(count * 86_400_000) * 10**6)
+            day = self._day(text, date) if 0 <= count < 1 else _EXCEL_EPOCH
+            return self._local(day, round(count * 86_400_000) * 10**6)
+        if unit == "dotnet":  # on the wall clock, as a DateTime is
+            return self._local(dt.date.min, int(count * 100))
+        if unit == "filetime":
+            return (since_1970 := _FILETIME_EPOCH + int(count * 100)), since_1970
+        if unit == "yyyymmdd":
+            return self._digits(text, "its digits do not begin with a date; check --time-unit")
         if unit == "hhmmss":
             whole, _, fraction = text.partition(".")
             return self._read(
@@ -164,12 +186,17 @@ class TimeParser:
                 f"the time {text!r} seems to count from midnight: give its unit as --time-unit, "
                 "or --time-unit hhmmss if it is a clock's digits"
             )
-        if digits := _DIGITS.fullmatch(text):  # 20131007, 201310070930, 20131007093000123
-            return self._read(f"{digits[1]}T{digits[2]:0<6}.{digits[3] or 0}", None)
-        raise ValueError(
+        return self._digits(
+            text,
             "in no unit is it an epoch between 1980 and 2262. Give --time-unit (excel for a "
-            "spreadsheet's days), and --date if it counts from midnight"
+            "spreadsheet's days, filetime for Windows'), and --date if it counts from midnight",
         )
+
+    def _digits(self, text: str, fault: str) -> Readings:
+        """20131007, 2013100709, and so on to 20131007093000123."""
+        if not (digits := _DIGITS.fullmatch(text)):
+            raise ValueError(fault)
+        return self._read(f"{digits[1]}T{digits[2]:0<6}.{digits[3] or 0}", None)
 
     def _clock(self, parts: re.Match[str], date: str | None) -> Readings:
         hour, minute, second = (int(parts[name] or 0) for name in ("hour", "minute", "second"))
@@ -207,6 +234,13 @@ class TimeParser:
         if first > second:
             raise ValueError(f"clocks in {zone} skipped it for daylight saving; check --timezone")
         return first * SECOND + fraction, second * SECOND + fraction
+
+
+def ticks_or_epoch(count: int | Decimal) -> AmbiguousTimeError:
+    return AmbiguousTimeError(
+        f"the time {count} may be .NET's ticks, or nanoseconds that fall about 1990: "
+        "give --time-unit dotnet or --time-unit ns"
+    )
 
 
 def _billionths(fraction: str | None) -> int:
