@@ -12,7 +12,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from pydantic import ValidationError
 
 from tests.support.registry import StandInRegistry
-from tests.support.wire import T0, forecasts_holding, native, rows
+from tests.support.wire import T0, Message, forecasts_holding, native, rows
 from tickvol.engine.config import EngineConfig
 from tickvol.errors import ConfigError
 from tickvol.stream.wire.codec import Codec
@@ -81,6 +81,17 @@ def test_logical_types(registry, types, values):
     value = write({"ticker": "A", "px": Decimal("-0.3"), **dict(zip(types, values, strict=True))})
     trades = decoder(registry.url, timezone="Europe/Paris").decode([value]).trades
     assert rows(trades, "ts_ns", "price") == [("A", 1_700_000_000_125_000_000, -0.3)]
+
+
+def test_the_symbol_in_an_avro_key(registry):
+    keys = [
+        registry.serializer("string", "a")("IBM"),
+        registry.serializer(record(ticker="string"), "b")({"ticker": "BRK.B"}),
+        registry.serializer(record(root="string", month="int"), "c")({"root": "ES", "month": 3}),
+    ]
+    decoded = decoder(registry.url).decode([native(symbol=None)] * 3, [*map(Message, keys)])
+    assert rows(decoded.trades, "price") == [("IBM", 181.52), ("BRK.B", 181.52)]
+    assert [(r.message, r.reason) for r in decoded.rejects] == [(2, "bad_symbol")]
 
 
 def test_a_nested_schema_with_a_reference(registry):

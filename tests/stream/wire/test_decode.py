@@ -152,6 +152,22 @@ def test_where_the_symbol_comes_from(value, settings, symbol):
     assert basics(decode(value, message=Message(b"KEY"), **settings)) == [(symbol, T0, 181.52)]
 
 
+@pytest.mark.parametrize("key", [b'"IBM"', b'{"ticker": "IBM"}', b"\x06IBM"])
+def test_a_serialised_key(key):
+    assert basics(decode(native(symbol=None), message=Message(key))) == [("IBM", T0, 181.52)]
+
+
+def test_an_avro_key_without_a_registry_names_the_setting():
+    (reject,) = decode(native(symbol=None), message=Message(b"\0\0\0\0\1\6IBM")).rejects
+    assert reject.reason == "bad_symbol"
+    assert "schema_registry" in reject.detail
+
+
+def test_an_accent_has_one_spelling():
+    decoded = decode(native(symbol="NESTL\u00c9"), native(symbol="NESTLE\u0301"))
+    assert decoded.trades.symbols.names == ["NESTL\u00c9"]
+
+
 def test_a_default_symbol_stands_in_for_the_key():
     decoded = Decoder(default_symbol="IBM").decode([native(symbol=None)])
     assert basics(decoded) == [IBM]

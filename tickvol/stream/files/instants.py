@@ -4,9 +4,9 @@
 its minute, which the parser reads once, and the nanoseconds past that minute.
 """
 
-import re
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +30,10 @@ from tickvol.stream.times import (
     TimeParser,
     calendar_day,
 )
+from tickvol.stream.wire.subseconds import nanoseconds, refined
 
 _MINUTE = 60 * SECOND
 _SHORT_DATE = r"^(\d\d?[/-]\d\d?[/-]\d\d(?:\d\d)?)(?:\D|$)"
-_FLOAT = re.compile(r"\d[.,]?(\d*)[eE]\+?\d\d")
 
 
 class Instants(NamedTuple):
@@ -43,7 +43,15 @@ class Instants(NamedTuple):
 
 
 def read_instants(frame: pl.DataFrame, parser: TimeParser) -> Instants:
-    """From the columns "time" and, if there is one, "date"."""
+    """From the column "time", and those of "date", "ms", "us" and "ns" that there are."""
+    instants = _read_times(frame, parser)
+    for unit in (unit for unit in reversed(UNITS) if unit in frame.columns):
+        parts, _ = each_distinct(frame.select(unit), partial(nanoseconds, unit=unit), np.int64)
+        instants.ts_ns[:] = refined(instants.ts_ns, parts)
+    return instants
+
+
+def _read_times(frame: pl.DataFrame, parser: TimeParser) -> Instants:
     whole, billionths = _decimal(frame["time"])
     dated = "date" in frame.columns or parser.config.date is not None
     ts_ns, exact = _scale(whole, billionths, UNITS.get(parser.config.time_unit))
@@ -107,18 +115,6 @@ def _by_minute(time: pl.Series, ns: Ints, since_midnight: Bools) -> tuple[pl.Ser
         minutes = clocks.zip_with(pl.Series(counted), minutes)
         past = np.where(counted, ns % _MINUTE, past)
     return minutes, past
-
-
-def check_digits(times: list[str], notes: list[str]) -> None:
-    """Epochs that went through a spreadsheet come back as 1.38113E+18, or a little better."""
-    digits = [1 + len(form[1]) for time in times if (form := _FLOAT.fullmatch(time))]
-    if len(digits) > max(1, len(times) / 2) and max(digits) <= 6:
-        raise InputError(
-            f"its times, such as {times[0]}, were rounded to six digits by a spreadsheet and are "
-            "lost: use the original file, or import the column as text"
-        )
-    if max(digits, default=0) >= 15:
-        notes.append("times saved as floating point, which may have rounded their last digits")
 
 
 def with_date_order(

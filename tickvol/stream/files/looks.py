@@ -32,6 +32,10 @@ def _is_time(cell: str) -> bool:
     return True
 
 
+def holds_days(column: Column) -> bool:
+    return bool(re.fullmatch(r"\d{8}|\w+[-/.]\w+[-/.]\d+", column[0]))
+
+
 def holds_clocks(column: Column) -> bool:
     return mostly([bool(re.match(r"\d\d?:\d\d", cell)) for cell in column])
 

@@ -18,7 +18,7 @@ from tickvol.stream.wire.decode import Decoder
 
 _BATCH = 8192
 _OPENING = re.compile(FILLER + r'(\{\s*["}]|\[\s*([\[\]{"]|-?\d[\d.]*\s*,))')
-_DOUBT = re.compile("[Gg]ive --(date-order|repeated-hour)")
+_DOUBT = re.compile("[Gg]ive --(date-order|repeated-hour|time-unit dotnet)")
 _WHOLE_LINE = re.compile(r"\s*(\{.*\}|\[.*\])\s*")
 
 

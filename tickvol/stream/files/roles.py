@@ -10,10 +10,12 @@ from tickvol.stream.files.table import Table
 from tickvol.stream.names import plain, recognise
 from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.errors import shown
+from tickvol.stream.wire.subseconds import find_subseconds
 
 # Names under which some publishers give the symbol, and others a venue or a person.
 _LABEL = re.compile(r".*(symbol|ticker|instrument).*|s|(company|stock)?name|market|product|company")
 _VENUES = ("exchange", "ex", "exch", "exchangeid", "venue")
+_TIME = re.compile(r"(.*time(stamp)?|ms|millis|(milli|micro|nano)?seconds)(ofday|sincemidnight)?")
 _SUFFIXES = ("symsuffix", "symbolsuffix")
 _TERMS = re.compile(r"(expiry|expiration|maturity)(date)?|strike(price)?|putcall|optiontype")
 
@@ -22,7 +24,8 @@ def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
     """Each role's column, counting from 0. There is always a time and a price.
 
     Besides a mapping's roles there may be a "venue", which numbers its own trades; the symbol's
-    "suffix"; and "label 0" and so on, which tell instruments apart and so are fixed for a symbol.
+    "suffix"; the time's "ms", "us" and "ns"; and "label 0" and so on, which tell instruments apart
+    and so are fixed for a symbol.
     """
     columns: list[Column] = list(zip(*table.sample, strict=True))
     given = {
@@ -32,7 +35,7 @@ def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
     roles = (recognise(free) if any(table.names) else guess_roles(columns, given)) | given
     spare = {place: column for place, column in enumerate(columns) if place not in roles.values()}
     if "time" not in given:
-        _find_time(roles, columns, spare)
+        _find_time(roles, table.names, columns, spare)
     for role in ("time", "price"):
         choices = _choices(table, f"{role}-field")
         if role not in roles:
@@ -40,6 +43,7 @@ def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
         name = free[roles[role]]
         if name and len({c for each, c in zip(free, columns, strict=True) if each == name}) > 1:
             raise InputError(f"several columns are named {shown(name)}: {choices}")
+    roles |= find_subseconds([name if p in spare else "" for p, name in enumerate(table.names)])
     guessing = "symbol" not in given and mapping.symbol is None
     if one_symbol := guessing and "symbol" not in roles:
         check_one_symbol(table.names, spare, columns[roles["price"]])
@@ -73,16 +77,21 @@ def _choices(table: Table, option: str) -> str:
     return f"give --{option} {what}: {listed}"
 
 
-def _find_time(roles: dict[str, int], columns: list[Column], spare: dict[int, Column]) -> None:
+def _find_time(
+    roles: dict[str, int], names: list[str], columns: list[Column], spare: dict[int, Column]
+) -> None:
     """Complete `roles` where names give only a day, or no time at all."""
     if "time" in roles:
-        if "date" in roles or not re.fullmatch(
-            r"\d{8}|\w+[-/.]\w+[-/.]\d+", columns[roles["time"]][0]
-        ):
+        if "date" in roles or not looks.holds_days(columns[roles["time"]]):
             return
         roles["date"] = roles.pop("time")  # named `dt`, say, but holding days
     looks_right = looks.holds_clocks if "date" in roles else looks.holds_times
     found = [place for place, column in spare.items() if looks_right(column)]
+    named = [place for place in spare if _TIME.fullmatch(plain(names[place][:100]))]
+    if len(found) > 1:  # an id may pass for an epoch
+        found = [place for place in found if place in named] or found
+    elif not found and "date" in roles and looks.holds_days(columns[roles["date"]]):
+        found = [place for place in named if looks.holds_numbers(spare[place])]
     if len(found) == 1:  # such as the nameless index that pandas writes
         roles["time"] = found[0]
         del spare[found[0]]

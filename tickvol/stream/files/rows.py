@@ -1,7 +1,6 @@
 """A table's rows to trades, by the rules that topics follow."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,20 +13,22 @@ from tickvol.errors import InputError
 from tickvol.kernels.arrays import Bytes, Ints
 from tickvol.stream.files.batch import Batch, Reject
 from tickvol.stream.files.cells import Faults, each_distinct, is_absent
-from tickvol.stream.files.instants import check_digits, read_instants, with_date_order
+from tickvol.stream.files.epochs import check_digits, check_epochs
+from tickvol.stream.files.instants import read_instants, with_date_order
 from tickvol.stream.files.numbers import NumberColumns
 from tickvol.stream.files.roles import assign_roles, place_of, several_symbols
 from tickvol.stream.files.sources import Source
 from tickvol.stream.files.table import Table
 from tickvol.stream.names import unit_named
-from tickvol.stream.times import TimeParser
+from tickvol.stream.times import UNITS, TimeParser
 from tickvol.stream.wire import rules
 from tickvol.stream.wire.config import ROLES, Mapping
 from tickvol.stream.wire.errors import shown
 from tickvol.stream.wire.paths import matcher
 
 _NUMBERS = ("price", "size", "bid", "ask")
-_ABSOLUTE_TIME = r"[\d.,eE+]+|.*(Z|UTC|:\d\d(\.\d+)? ?[+-][\d:]+)"
+_EPOCH = r"(?!(19|20)\d{6}(\d{4}|\d{6}|\d{9})?$)[\d.,eE+]+"  # and not a date's digits
+_ABSOLUTE_TIME = _EPOCH + r"|.*(Z|UTC|[A-Za-z]/\w+|:\d\d(\.\d+)? ?[+-][\d:]+)"
 
 
 class TableReader:
@@ -37,9 +38,12 @@ class TableReader:
         self._source, self._table, self._symbols = source, table, symbols
         self._roles = roles = assign_roles(table, mapping)
         self._numbers = NumberColumns(decimal, table.semicolons)
-        check_digits([row[roles["time"]] for row in table.sample], source.notes)
+        times = tuple(row[roles["time"]] for row in table.sample)
+        check_digits(times, source.notes)
         if mapping.time_unit == "auto" and (unit := unit_named(table.names[roles["time"]])):
             mapping = mapping.model_copy(update={"time_unit": unit})
+        if mapping.time_unit == "auto":
+            check_epochs(times)
         self._mapping = mapping
         self._labels: dict[tuple[str, int], str] = {}  # by role and symbol
         own = {row[roles["symbol"]] for row in table.sample} - {""} if "symbol" in roles else set()
@@ -120,7 +124,7 @@ class TableReader:
         cell += f".{suffix}" if cell and suffix else ""  # TAQ's BRK and B
         as_formula = re.fullmatch(r'="(.*)"', cell)  # how exporters keep 0700 from becoming 700
         symbol = rules.check_symbol(as_formula[1] if as_formula else cell, self._mapping)
-        return self._symbols.code(unicodedata.normalize("NFC", symbol))
+        return self._symbols.code(symbol)
 
     def _marks(self, frame: pl.DataFrame) -> Bytes:
         def mark(condition: str, correction: str) -> int:
@@ -136,7 +140,7 @@ class TableReader:
         names = {role: self._table.names[place] for role, place in self._roles.items()}
         yield "columns " + ", ".join(
             role if names[role] == role else f"{role} = {names[role] or self._roles[role]}"
-            for role in ROLES
+            for role in (*ROLES, *UNITS)
             if role in names
         )
         if self._numbers.mark == ",":
@@ -144,7 +148,9 @@ class TableReader:
         if date_order != "auto":
             yield f"dates as {date_order}"
         time = self._table.sample[0][self._roles["time"]]
-        if "date" in names or self._mapping.date or not re.fullmatch(_ABSOLUTE_TIME, time):
+        on_the_wall = self._mapping.time_unit in ("yyyymmdd", "excel", "dotnet")
+        dated = "date" in names or self._mapping.date
+        if on_the_wall or dated or not re.fullmatch(_ABSOLUTE_TIME, time):
             yield f"local times taken as {self._mapping.timezone}"
 
 

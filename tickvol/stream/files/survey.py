@@ -4,9 +4,10 @@ from contextlib import suppress
 from typing import Any
 
 from tickvol.errors import InputError
+from tickvol.stream.files.epochs import check_epochs
 from tickvol.stream.files.roles import check_one_symbol, identifies
 from tickvol.stream.files.table import WIDEST
-from tickvol.stream.names import recognise
+from tickvol.stream.names import recognise, unit_named
 from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.decode import Decoder
 from tickvol.stream.wire.errors import Unreadable
@@ -54,6 +55,8 @@ def _as_table(records: list[dict[str, Any]], mapping: Mapping) -> Mapping:
         tuple("" if (cell := record.get(name)) is None else as_text(cell) for record in records)
         for name in names
     ]
+    if "time" in roles and mapping.time_unit == "auto" and not unit_named(names[roles["time"]]):
+        check_epochs(columns[roles["time"]])
     if "symbol" not in roles | named and mapping.symbol is None:
         spare = {p: column for p, column in enumerate(columns) if p not in roles.values()}
         check_one_symbol(names, spare, columns[roles["price"]])

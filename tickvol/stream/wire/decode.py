@@ -51,8 +51,8 @@ class Decoder:
     ) -> None:
         """`default_symbol` stands in for the key where there is no Kafka message."""
         self._mapping = mapping or Mapping()
-        self._layout = Layout(self._mapping, default_symbol)
-        self._parse = parse
+        self._parse = lambda data: parse(data, self._mapping)
+        self._layout = Layout(self._mapping, default_symbol, self._parse)
         self._owns_symbols = symbols is None
         self._use(SymbolTable() if symbols is None else symbols)
 
@@ -100,7 +100,7 @@ class Decoder:
             return [], None
         message = None
         try:
-            message = self._parse(value, self._mapping)
+            message = self._parse(value)
             rows, fault = self._read_trades(message, envelope)
         except Unreadable as error:
             rows, fault = [], (error.reason, str(error))

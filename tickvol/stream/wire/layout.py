@@ -2,16 +2,19 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from tickvol.errors import InputError
 from tickvol.kernels.outcomes import Mark
 from tickvol.stream.names import recognise, unit_named
-from tickvol.stream.times import TimeParser
+from tickvol.stream.times import UNITS, TimeParser
 from tickvol.stream.wire import rules
 from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.errors import Reason, Unreadable, shown
+from tickvol.stream.wire.keys import symbol_in
 from tickvol.stream.wire.paths import as_text, getter, matcher
+from tickvol.stream.wire.subseconds import find_subseconds, nanoseconds, refined
 
 NATIVE = {
     "symbol": "symbol",
@@ -50,7 +53,10 @@ class Row(NamedTuple):
 
 
 class Layout:
-    def __init__(self, mapping: Mapping, default_symbol: str | None = None) -> None:
+    def __init__(
+        self, mapping: Mapping, default_symbol: str | None, parse: Callable[[bytes], Any]
+    ) -> None:
+        self._parse = parse
         self._mapping = mapping
         self._default_symbol = default_symbol
         self._named = mapping.named_fields
@@ -108,6 +114,8 @@ class Layout:
         else:
             free = [key for key in keys if key not in self._named.values()]
             found = {role: free[index] for role, index in recognise(free).items()}
+            spare = [key for key in free if key not in found.values() or "time" in self._named]
+            found |= {unit: spare[index] for unit, index in find_subseconds(spare).items()}
         return {role: key for role, key in found.items() if role not in self._named}
 
     def _symbol(self, value: Any, envelope: Envelope | None) -> str:
@@ -117,7 +125,8 @@ class Layout:
         elif source == "kafka:topic":
             value = envelope.topic() if envelope is not None else None
         elif source == "kafka:key" or (source is None and value is None):
-            value = self._default_symbol if envelope is None else _key(envelope)
+            key = self._default_symbol if envelope is None else envelope.key()
+            value = symbol_in(key, self._parse)
         if value is None:
             raise self._missing("symbol")
         return rules.check_symbol(str(_scalar(value, "symbol", Reason.BAD_SYMBOL)), self._mapping)
@@ -136,9 +145,13 @@ class Layout:
             raise Unreadable(Reason.BAD_TIME, f"the time is {shown(value)}")
         parser = self._parser_for((name or "")[-100:])
         try:
-            return parser.parse(value, None if date is None else as_text(date))
+            ts_ns = parser.parse(value, None if date is None else as_text(date))
         except InputError as error:
             raise Unreadable(Reason.BAD_TIME, str(error)) from None
+        for unit in reversed(UNITS):
+            if unit in fields:
+                ts_ns = int(refined(ts_ns, nanoseconds(as_text(fields[unit]), unit)))
+        return ts_ns
 
     def _make_parser(self, name: str) -> TimeParser:
         """A name such as `ts_ns` gives the unit, unless the settings do."""
@@ -168,14 +181,6 @@ def is_notice(message: Any) -> bool:
         labels = [message.get(field) for field in _NOTICE_FIELDS]
         labels += message.keys() & {"heartbeat", "ping", "pong"}
     return any(type(label) is str and label.lower().startswith(_NOTICES) for label in labels)
-
-
-def _key(envelope: Envelope) -> str | None:
-    key = envelope.key()
-    try:
-        return key.decode() if isinstance(key, bytes) else key
-    except UnicodeDecodeError:
-        raise Unreadable(Reason.BAD_SYMBOL, "the key is not UTF-8") from None
 
 
 def _scalar(value: Any, role: str, reason: Reason) -> int | str | None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 
 from tickvol.kernels.outcomes import Mark
 from tickvol.stream.wire.config import Limits, Mapping
@@ -13,7 +14,7 @@ _LARGEST_ID = 2**64 - 2
 
 
 def check_symbol(text: str, limits: Limits) -> str:
-    """The symbol as written, less any padding."""
+    """The symbol as written, less any padding, and with one spelling of each accent."""
     symbol = text.strip()
     if not symbol:
         raise Unreadable(Reason.BAD_SYMBOL, "the symbol is empty")
@@ -22,7 +23,7 @@ def check_symbol(text: str, limits: Limits) -> str:
         raise Unreadable(Reason.BAD_SYMBOL, f"the symbol has {len(symbol)} characters; {limit}")
     if _NOT_TEXT.search(symbol):
         raise Unreadable(Reason.BAD_SYMBOL, f"the symbol {shown(symbol)} is not text")
-    return symbol
+    return unicodedata.normalize("NFC", symbol)
 
 
 def trade_id(value: int | str | None) -> int:

@@ -1,0 +1,36 @@
+"""The symbol in a message's key."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from tickvol.stream.wire.errors import Reason, Unreadable, shown
+
+
+def symbol_in(key: bytes | str | None, parse: Callable[[bytes], Any]) -> str | None:
+    """A key is text, or that text serialised as values are, bare or as a record's one field."""
+    if not isinstance(key, bytes):
+        return key
+    if key.startswith(b"\0"):  # Confluent's framing
+        try:
+            return _only_value(parse(key))
+        except Unreadable as fault:
+            raise Unreadable(Reason.BAD_SYMBOL, f"the key: {fault}") from None
+    if key.startswith((b'"', b"{")):
+        with suppress(Unreadable):
+            return _only_value(parse(key))
+    if 1 < len(key) <= 16 and key[0] == 2 * len(key[1:]):  # unframed Avro: a length, then text
+        key = key[1:]
+    try:
+        return key.decode()
+    except UnicodeDecodeError:
+        raise Unreadable(Reason.BAD_SYMBOL, "the key is not UTF-8") from None
+
+
+def _only_value(key: Any) -> str:
+    if type(key) is dict and len(key) == 1:
+        (key,) = key.values()
+    if type(key) not in (str, int):
+        cure = "name the symbol's field in the value with --symbol-field"
+        raise Unreadable(Reason.BAD_SYMBOL, f"{shown(key)} is not one symbol; {cure}")
+    return str(key)
