@@ -80,6 +80,7 @@ def test_forms_that_need_no_setting(value, expected):
         ("13:30", "10/07/2013", {"date_order": "mdy"}),
         ("07/10/13 13:30", None, {"date_order": "dmy"}),
         ("41554.5625", None, {"time_unit": "excel"}),
+        (93000000, "20131007", NEW_YORK | {"time_unit": "hhmmssfff"}),
         ("0.5625", "41554", {"time_unit": "excel"}),
         ("0D13:30:00.000000000", "2013.10.07", {}),
         ("0 days 13:30:00", "2013-10-07", {}),

@@ -26,7 +26,7 @@ EARLIEST, LATEST = 315_532_800 * SECOND, 2**63 - 1
 TICKS = range(630_822_816 * 10**9, 662_380_416 * 10**9)
 
 TimeUnit = Literal[
-    "auto", "s", "ms", "us", "ns", "hhmmss", "yyyymmdd", "excel", "dotnet", "filetime"
+    "auto", "s", "ms", "us", "ns", "hhmmss", "hhmmssfff", "yyyymmdd", "excel", "dotnet", "filetime"
 ]
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
@@ -168,8 +168,8 @@ class TimeParser:
             return (since_1970 := _FILETIME_EPOCH + int(count * 100)), since_1970
         if unit == "yyyymmdd":
             return self._digits(text, "its digits do not begin with a date; check --time-unit")
-        if unit == "hhmmss":
-            whole, _, fraction = text.partition(".")
+        if unit in ("hhmmss", "hhmmssfff"):
+            whole, _, fraction = f"{count if unit == 'hhmmss' else count / 1000:f}".partition(".")
             return self._read(
                 f"{whole[:-4] or 0}:{whole[-4:-2]:0>2}:{whole[-2:]:0>2}.{fraction}0", date
             )
@@ -184,7 +184,7 @@ class TimeParser:
         if dated and 0 <= count < DAY:
             raise AmbiguousTimeError(
                 f"the time {text!r} seems to count from midnight: give its unit as --time-unit, "
-                "or --time-unit hhmmss if it is a clock's digits"
+                "or --time-unit hhmmss or hhmmssfff if it is a clock's digits"
             )
         return self._digits(
             text,

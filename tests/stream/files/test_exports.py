@@ -129,3 +129,86 @@ def test_thirty_seconds_are_not_taken_for_thousands(save):
     with pytest.raises(InputError, match="32nds"):
         read(path)
     assert read(path, decimal="point").trades[0][2] == 110_165
+
+
+@pytest.mark.parametrize("dump", [lines, json.dumps])
+@pytest.mark.parametrize(
+    ("first", "later", "option"),
+    [
+        ({"Name": "A"}, {"Name": "B"}, "--symbol-field 'Name'"),
+        (
+            {"symbol": "ES", "expiry": 202403},
+            {"symbol": "ES", "expiry": 202406},
+            "--keep-if expiry=",
+        ),
+    ],
+)
+def test_a_second_instrument_far_into_a_json_file(save, dump, first, later, option):
+    labels = [first] * 9000 + [later] + [first] * 999
+    records = [each | {"time": OPEN + i, "price": 10} for i, each in enumerate(labels)]
+    assert len(read_trades(save(dump(records[:9000]), "ABC.json"))) == 9000
+    with pytest.raises(InputError, match=option):
+        read(save(dump(records), "ABC.json"))
+
+
+def test_symbols_that_join_a_json_file_late_under_an_unknown_key(save):
+    second = [i > 600 and i % 2 for i in range(900)]
+    records = [{"k": "AB"[b], "time": OPEN + i, "price": 10 + b} for i, b in enumerate(second)]
+    with pytest.raises(InputError, match="--symbol-field 'k'"):
+        read(save(lines(records), "ABC.jsonl"))
+
+
+def test_each_venue_numbers_its_own_trades_in_json(save):
+    records = [{"exchange": v, "id": n, "time": OPEN, "price": 1} for v, n in ["N1", "P1", "P1"]]
+    ids = read_trades(save(lines(records), "ABC.jsonl")).trade_id
+    assert ids[0] != ids[1] == ids[2]
+
+
+@pytest.mark.parametrize("dump", [lines, lambda records: pd.DataFrame(records).to_csv()])
+def test_a_book_s_orders_are_not_taken_for_trades(save, dump):
+    path = save(dump([{"ts_event": OPEN, "action": a, "price": i} for i, a in enumerate("ATCT")]))
+    with pytest.raises(InputError, match="--keep-if 'action=T'"):
+        read(path)
+    assert read_trades(path, Mapping(keep_if=("action=T",))).price.tolist() == [1, 3]
+    assert len(read_trades(path, Mapping(keep_if=("action=*",)))) == 4
+
+
+def test_rows_of_quotes_alone_are_skipped(save):
+    rows = f"{OPEN},9,,,\n{OPEN},,,10,5\n{OPEN},9,11,,5\n"
+    result = read(save("<TIME>,<BID>,<ASK>,<LAST>,<VOLUME>\n" + rows))
+    assert (result.lines, result.rejects) == ([3], {4: "the price is missing"})
+
+
+ROWS = [{"time": OPEN + i * S, "price": 10 + i} for i in range(2)]
+OWN = [row | {"instId": "ABC"} for row in ROWS]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        json.dumps({"code": "0", "data": OWN}),
+        json.dumps({"retCode": 0, "result": {"category": "spot", "list": OWN}, "extra": {}}),
+        json.dumps({str(row["time"]): row["price"] for row in ROWS}),
+        lines({"ts_recv": OPEN, "hd": {"ts_event": r["time"]}, "px": r["price"]} for r in ROWS),
+        lines({"created_time": r["time"], "seq": 3 * 10**9, "px": r["price"]} for r in ROWS),
+        f'"","ABC.Price","ABC.Bid"\n{OPEN},10,9\n{OPEN + S},11,9\n',
+        f"price/价格,created_time/成交时间\n10,{OPEN}\n11,{OPEN + S}",
+    ],
+    ids=["status code", "nested reply", "series", "nested time", "other name", "xts", "bilingual"],
+)
+def test_replies_and_names(save, content):
+    assert read(save(content, "ABC")).trades == [
+        ("ABC", OPEN, 10, None),
+        ("ABC", OPEN + S, 11, None),
+    ]
+
+
+def test_a_reply_keyed_by_symbol(save):
+    reply = {"trades": {"A": ROWS, "B": ROWS[:1]}, "next_page_token": None}
+    assert [trade[0] for trade in read(save(json.dumps(reply))).trades] == ["A", "A", "B"]
+
+
+def test_a_reply_s_cursor_is_not_a_price(save):
+    reply = {"error": [], "result": {"XBTUSD": [["10.5", "1", OPEN / S]], "last": str(OPEN)}}
+    result = read(save(json.dumps(reply)), price_field="0", time_field="2")
+    assert result.trades == [("ABC", OPEN, 10.5, None)]

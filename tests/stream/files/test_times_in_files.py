@@ -68,3 +68,10 @@ def test_epochs_that_resemble_them_are_read(times, start, step, unit):
 )
 def test_the_fraction_of_a_second_in_a_column_of_its_own(times, columns, past):
     assert times({name: [cell] * 2 for name, cell in columns.items()}) == [OPEN + past] * 2
+
+
+def test_a_count_since_midnight_is_not_dropped_beside_its_date(times):
+    columns = {"ms_of_day": [52_200_000, 52_200_125], "date": [20240115] * 2}
+    with pytest.raises(InputError, match="--time-unit"):
+        times(columns)
+    assert times(columns, time_unit="ms") == [OPEN, OPEN + 125_000_000]

@@ -25,7 +25,7 @@ def read_records(blocks: Iterator[str], mapping: Mapping) -> Iterator[bytes]:
     """An array is streamed. An object is read whole, and its trades are taken out."""
     for value, text, in_array in _values(blocks, mapping.max_message_bytes):
         wraps = type(value) is dict and not (in_array or mapping.preset or mapping.trades_field)
-        rows = _rows(value) if wraps else None
+        rows = _rows(value, mapping) if wraps else None
         yield from [text.encode()] if rows is None else map(_encode, rows)
 
 
@@ -64,7 +64,7 @@ def _values(blocks: Iterator[str], longest: int) -> Iterator[tuple[Any, str, boo
             at = end
 
 
-def _rows(document: dict[str, Any]) -> list[Any] | None:
+def _rows(document: dict[str, Any], mapping: Mapping) -> list[Any] | None:
     """The trades that an object holds, or None if it is to be read as one message."""
     names, data = document.get("columns"), document.get("data")
     if type(names) is list and type(data) is list and all(type(row) is list for row in data):
@@ -73,13 +73,26 @@ def _rows(document: dict[str, Any]) -> list[Any] | None:
         return _indexed(index, rows) if type(index) is list and len(index) == len(rows) else rows
     values = list(document.values())
     roles = recognise(list(document)[:200])
-    if "price" in roles:
+    if "price" in roles and not any(map(_is_ticker, _lists(document))):  # `last` may be a cursor
         return _transposed(document, values[roles["price"]])
-    if lists := [each for each in values if type(each) is list and each and _nests(each[0])]:
-        shared = {"symbol": values[roles["symbol"]]} if "symbol" in roles else {}
-        return [_with(shared, row) for row in lists[0]] if len(lists) == 1 else None
-    by_row = len(values) > 1 and all(type(each) is dict for each in values)
-    return _indexed(list(document), values) if by_row else None
+    if lists := _lists(document):
+        if all(map(_is_ticker, document)) and all(type(v[0]) is dict for v in lists.values()):
+            return [row for symbol, rows in lists.items() for row in _with(symbol, rows)]
+        rows, *others = lists.values()
+        return (
+            None if others else _with(values[roles["symbol"]], rows) if "symbol" in roles else rows
+        )
+    if len(values) > 1 and all(type(each) is dict for each in values):
+        return _indexed(list(document), values)
+    if len(values) > 1 and holds_times(tuple(document)):  # a pandas series
+        return [{"time": time, "price": price} for time, price in document.items()]
+    inner = [each for each in values if type(each) is dict and _lists(each)]
+    by_path = any("." in path for path in mapping.named_fields.values())
+    return _rows(inner[0], mapping) if len(inner) == 1 and not by_path else None
+
+
+def _lists(document: dict[str, Any]) -> dict[str, list[Any]]:
+    return {key: v for key, v in document.items() if type(v) is list and v and _nests(v[0])}
 
 
 def _indexed(index: list[Any], rows: list[Any]) -> list[Any]:
@@ -89,6 +102,10 @@ def _indexed(index: list[Any], rows: list[Any]) -> list[Any]:
     if not holds_times(tuple(map(str, index[:50]))):
         return rows
     return [{"time": time} | row for time, row in zip(index, rows, strict=True)]
+
+
+def _is_ticker(key: str) -> bool:
+    return key.isupper() and key not in ("DATA", "TRADES", "RECORDS", "ROWS", "RESULT", "RESULTS")
 
 
 def _nests(value: Any) -> bool:
@@ -108,5 +125,8 @@ def _transposed(document: dict[str, Any], prices: Any) -> list[Any] | None:
     return _indexed(list(labels), rows)
 
 
-def _with(shared: dict[str, Any], row: Any) -> Any:
-    return shared | row if shared and type(row) is dict else row
+def _with(symbol: Any, rows: list[Any]) -> list[Any]:
+    """Rows that name a symbol keep it: around them, `code` may be the reply's status."""
+    if type(rows[0]) is dict and "symbol" in recognise(list(rows[0])[:200]):
+        return rows
+    return [{"symbol": symbol} | row if type(row) is dict else row for row in rows]

@@ -10,7 +10,8 @@ from tickvol.engine.trades import SymbolTable
 from tickvol.stream.files.batch import Batch, Reject
 from tickvol.stream.files.documents import ARRAY, FILLER, read_records
 from tickvol.stream.files.sources import Source
-from tickvol.stream.files.survey import survey
+from tickvol.stream.files.survey import Survey
+from tickvol.stream.files.table import SAMPLE
 from tickvol.stream.files.text import read_lines
 from tickvol.stream.times import AmbiguousTimeError
 from tickvol.stream.wire.config import Mapping
@@ -39,26 +40,28 @@ def json_batches(
         source.counts = "record"
         records = enumerate(read_records(blocks, mapping), 1)
         batches = iter(lambda: dict(itertools.islice(records, _BATCH)), {})
-    decoder = None
+    survey = decoder = None
     for messages in filter(None, batches):
         values, numbers = list(messages.values()), np.array(list(messages), np.int64)
-        decoder = decoder or _decoder(source, values[:200], mapping, symbols)
+        survey = survey or Survey(values[:SAMPLE], mapping, symbols)
+        decoder = decoder or _decoder(source, values[:SAMPLE], survey.mapping, symbols)
         read = decoder.decode(values)
         rejects = [Reject(int(numbers[each.message]), each.detail) for each in read.rejects]
         doubts = [each for each in rejects if _DOUBT.search(each.reason)]
         if len(doubts) > 1:  # one alone is a bad row; more are how the file is written
             raise AmbiguousTimeError(f"{source.counts} {doubts[0].line}: {doubts[0].reason}")
-        lines = numbers[read.message]
-        yield Batch(source, read.trades, lines, np.zeros_like(lines), rejects, read.skipped)
+        trades, lines = survey.checked(values, read), numbers[read.message]
+        yield Batch(source, trades, lines, np.zeros_like(lines), rejects, read.skipped)
 
 
 def _decoder(
     source: Source, sample: list[bytes], mapping: Mapping, symbols: SymbolTable
 ) -> Decoder:
     """The file's name stands in for the symbol only if no message has one of its own."""
-    mapping = survey(sample, mapping)
     if mapping.preset:
         source.notes.append(f"preset {mapping.preset}")
+    elif mapping.time_field:
+        source.notes.append(f"time = {mapping.time_field}")
     own = Decoder(mapping.model_copy(update={"symbol": None})).decode(sample).trades.symbols.names
     named_by_file = source.needs_symbol(own, mapping.symbol) and not mapping.preset
     return Decoder(mapping, symbols, source.symbol if named_by_file else None)

@@ -1,10 +1,12 @@
 """Which column of a table is which: by the user's word, by its name, or by its values."""
 
 import re
+from collections.abc import Collection
 
 from tickvol.errors import InputError
 from tickvol.stream.files import looks
 from tickvol.stream.files.headerless import guess_roles
+from tickvol.stream.files.labels import check_only_trades, find_labels
 from tickvol.stream.files.looks import Column
 from tickvol.stream.files.table import Table
 from tickvol.stream.names import plain, recognise
@@ -12,12 +14,10 @@ from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.errors import shown
 from tickvol.stream.wire.subseconds import find_subseconds
 
-# Names under which some publishers give the symbol, and others a venue or a person.
-_LABEL = re.compile(r".*(symbol|ticker|instrument).*|s|(company|stock)?name|market|product|company")
 _VENUES = ("exchange", "ex", "exch", "exchangeid", "venue")
 _TIME = re.compile(r"(.*time(stamp)?|ms|millis|(milli|micro|nano)?seconds)(ofday|sincemidnight)?")
+_DECORATION = re.compile(r"^[^.]+\.(?=[A-Za-z]+$)|/[^\0-\x7f].*")  # IBM.Price, price/价格
 _SUFFIXES = ("symsuffix", "symbolsuffix")
-_TERMS = re.compile(r"(expiry|expiration|maturity)(date)?|strike(price)?|putcall|optiontype")
 
 
 def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
@@ -32,10 +32,12 @@ def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
         role: place_of(table, name, f"{role}-field") for role, name in mapping.named_fields.items()
     }
     free = ["" if place in given.values() else name for place, name in enumerate(table.names)]
+    if "price" not in recognise(free) | given:
+        free = [_DECORATION.sub("", name[:100]) for name in free]
     roles = (recognise(free) if any(table.names) else guess_roles(columns, given)) | given
     spare = {place: column for place, column in enumerate(columns) if place not in roles.values()}
     if "time" not in given:
-        _find_time(roles, table.names, columns, spare)
+        find_time(roles, table.names, columns, spare)
     for role in ("time", "price"):
         choices = _choices(table, f"{role}-field")
         if role not in roles:
@@ -44,20 +46,32 @@ def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
         if name and len({c for each, c in zip(free, columns, strict=True) if each == name}) > 1:
             raise InputError(f"several columns are named {shown(name)}: {choices}")
     roles |= find_subseconds([name if p in spare else "" for p, name in enumerate(table.names)])
-    guessing = "symbol" not in given and mapping.symbol is None
-    if one_symbol := guessing and "symbol" not in roles:
-        check_one_symbol(table.names, spare, columns[roles["price"]])
-    for place, column in spare.items():
-        name = plain(table.names[place])
-        if (one_symbol and _is_label(name, column)) or (guessing and _TERMS.fullmatch(name)):
-            roles[f"label {place}"] = place
-        elif guessing and "symbol" in roles and name in _SUFFIXES:
-            roles["suffix"] = place
-        elif "id" in roles and name in _VENUES:
-            roles.setdefault("venue", place)
+    roles |= side_roles(table.names, spare, columns[roles["price"]], roles, mapping)
     if "id" in roles and "id" not in given and not identifies(columns, roles):
         del roles["id"]
     return roles
+
+
+def side_roles(
+    names: list[str],
+    spare: dict[int, Column],
+    prices: Column,
+    roles: Collection[str],
+    mapping: Mapping,
+) -> dict[str, int]:
+    """The venue, the suffix and the labels, among the columns that have none of `roles`."""
+    if not (mapping.keep_if or mapping.skip_if):
+        check_only_trades(names, spare, prices)
+    guessing = mapping.symbol_field is None and mapping.symbol is None
+    labels = find_labels(names, spare, prices, "symbol" in roles) if guessing else []
+    found = {f"label {place}": place for place in labels}
+    for place in spare:
+        name = plain(names[place])
+        if guessing and "symbol" in roles and name in _SUFFIXES:
+            found["suffix"] = place
+        elif "id" in roles and name in _VENUES:
+            found.setdefault("venue", place)
+    return found
 
 
 def place_of(table: Table, name: str, option: str) -> int:
@@ -77,7 +91,7 @@ def _choices(table: Table, option: str) -> str:
     return f"give --{option} {what}: {listed}"
 
 
-def _find_time(
+def find_time(
     roles: dict[str, int], names: list[str], columns: list[Column], spare: dict[int, Column]
 ) -> None:
     """Complete `roles` where names give only a day, or no time at all."""
@@ -97,24 +111,6 @@ def _find_time(
         del spare[found[0]]
     elif "date" in roles and not found:
         roles["time"] = roles.pop("date")
-
-
-def check_one_symbol(names: list[str], spare: dict[int, Column], prices: Column) -> None:
-    for place, column in spare.items():
-        labels = _is_label(names[place], column) and len(set(column) - {""}) > 1
-        if labels or looks.tells_apart(column, prices):
-            raise several_symbols(names[place] or str(place))
-
-
-def several_symbols(name: str) -> InputError:
-    return InputError(
-        f"column {shown(name)} seems to hold several symbols: give --symbol-field "
-        f"{shown(name)}, or --symbol if all the rows are one"
-    )
-
-
-def _is_label(name: str, column: Column) -> bool:
-    return bool(_LABEL.fullmatch(plain(name[:100]))) and looks.holds_words(column)
 
 
 def identifies(columns: list[Column], roles: dict[str, int]) -> bool:

@@ -15,15 +15,15 @@ from tickvol.stream.files.batch import Batch, Reject
 from tickvol.stream.files.cells import Faults, each_distinct, is_absent
 from tickvol.stream.files.epochs import check_digits, check_epochs
 from tickvol.stream.files.instants import read_instants, with_date_order
+from tickvol.stream.files.labels import Labels
 from tickvol.stream.files.numbers import NumberColumns
-from tickvol.stream.files.roles import assign_roles, place_of, several_symbols
+from tickvol.stream.files.roles import assign_roles, place_of
 from tickvol.stream.files.sources import Source
 from tickvol.stream.files.table import Table
 from tickvol.stream.names import unit_named
 from tickvol.stream.times import UNITS, TimeParser
 from tickvol.stream.wire import rules
 from tickvol.stream.wire.config import ROLES, Mapping
-from tickvol.stream.wire.errors import shown
 from tickvol.stream.wire.paths import matcher
 
 _NUMBERS = ("price", "size", "bid", "ask")
@@ -45,10 +45,10 @@ class TableReader:
         if mapping.time_unit == "auto":
             check_epochs(times)
         self._mapping = mapping
-        self._labels: dict[tuple[str, int], str] = {}  # by role and symbol
         own = {row[roles["symbol"]] for row in table.sample} - {""} if "symbol" in roles else set()
         if source.needs_symbol(own, mapping.symbol) or mapping.symbol is not None:
             roles.pop("symbol", None)
+        self._labels = Labels(symbols, "symbol" in roles)
         for test in (*mapping.keep_if, *mapping.skip_if):  # each reads a column, as a role does
             roles[f"if {test}"] = place_of(table, test.partition("=")[0], "keep-if or --skip-if")
 
@@ -62,7 +62,11 @@ class TableReader:
             yield replace(self._batch(frame, TimeParser(times)), notices=len(rows) - len(frame))
 
     def _wanted(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """The rows that keep_if and skip_if leave. An empty cell is an absent field."""
+        """The rows that the filters leave, less bare quotes. An empty cell is an absent field."""
+        if self._roles.keys() >= {"size", "bid", "ask"}:
+            quoted = ~(_empty(frame["bid"]) & _empty(frame["ask"]))
+            traded = ~(_empty(frame["price"]) & _empty(frame["size"]))
+            frame = frame.filter(traded | ~quoted | frame["fault"].is_not_null())
         for tests, skipped in ((self._mapping.keep_if, False), (self._mapping.skip_if, True)):
             for test in tests:
                 field, matches = test.partition("=")[0], matcher(test)
@@ -84,7 +88,9 @@ class TableReader:
         for row in frame["fault"].is_not_null().arg_true():
             faults[row] = InputError(frame["fault"][row])
         code = self._codes(frame, faults)
-        self._check_labels(frame, code, faults)
+        for role in (role for role in self._roles if role.startswith("label")):
+            labels = frame[role].cast(pl.String).scatter(list(faults), "")
+            self._labels.check(self._table.names[self._roles[role]], code, labels)
         ids, marks = _ids(frame), self._marks(frame)
         trades = Trades(self._symbols, code, ts_ns, trade_id=ids, mark=marks, **numbers)
         lines = frame["line"].to_numpy(writable=True)
@@ -104,21 +110,6 @@ class TableReader:
         codes[sound], found = each_distinct(names, self._code, np.int64, sound)
         faults |= found
         return codes
-
-    def _check_labels(self, frame: pl.DataFrame, code: Ints, faults: Faults) -> None:
-        """A file that goes instrument by instrument may show its second far past its first rows."""
-        for role in (role for role in self._roles if role.startswith("label")):
-            labels = frame[role].cast(pl.String).fill_null("").scatter(list(faults), "")
-            for symbol, label in pl.DataFrame([pl.Series(code), labels]).unique().rows():
-                if label and self._labels.setdefault((role, symbol), label) != label:
-                    name = self._table.names[self._roles[role]]
-                    if "symbol" not in self._roles:
-                        raise several_symbols(name)
-                    raise InputError(
-                        f"{shown(self._symbols.names[symbol])} stands for several contracts, which "
-                        f"differ in {shown(name)}: pick one with --keep-if {name}=VALUE, or name "
-                        "the symbol's column with --symbol-field to take it as it is"
-                    )
 
     def _code(self, cell: str, suffix: str = "") -> int:
         cell += f".{suffix}" if cell and suffix else ""  # TAQ's BRK and B
@@ -154,6 +145,10 @@ class TableReader:
             yield f"local times taken as {self._mapping.timezone}"
 
 
+def _empty(cells: pl.Series) -> pl.Series:
+    return cells.fill_null("") == "" if cells.dtype == pl.String else cells.is_null()
+
+
 def _ids(frame: pl.DataFrame) -> NDArray[np.uint64]:
     """`rules.trade_id`, with whole numbers done at once, and each venue's ids set apart."""
     if "id" not in frame.columns:
@@ -163,7 +158,9 @@ def _ids(frame: pl.DataFrame) -> NDArray[np.uint64]:
     ids = numbers.astype(np.uint64) + np.uint64(1)
     words = np.flatnonzero(numbers < 0)
     ids[words] = [rules.trade_id(None if is_absent(word) else word) for word in text.gather(words)]
-    if "venue" in frame.columns:
-        salts = each_distinct(frame.select("venue"), lambda v: rules.trade_id(f"@{v}"), np.uint64)
-        ids[ids > 0] += salts[0][ids > 0] >> np.uint64(12)  # rising ids still rise
-    return ids
+    return apart_by_venue(ids, frame["venue"]) if "venue" in frame.columns else ids
+
+
+def apart_by_venue(ids: NDArray[np.uint64], venues: pl.Series) -> NDArray[np.uint64]:
+    salts, _ = each_distinct(venues.to_frame(), lambda v: rules.trade_id(f"@{v}"), np.uint64)
+    return np.where(ids > 0, ids + (salts >> np.uint64(12)), ids)  # rising ids still rise

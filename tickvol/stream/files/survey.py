@@ -1,32 +1,132 @@
 """What a JSON file's first messages say of its layout, which no single message can."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import polars as pl
+
+from tickvol.engine.trades import SymbolTable, Trades
 from tickvol.errors import InputError
 from tickvol.stream.files.epochs import check_epochs
-from tickvol.stream.files.roles import check_one_symbol, identifies
-from tickvol.stream.files.table import WIDEST
+from tickvol.stream.files.labels import Labels
+from tickvol.stream.files.looks import Column
+from tickvol.stream.files.roles import find_time, identifies, side_roles
+from tickvol.stream.files.rows import apart_by_venue
+from tickvol.stream.files.table import SAMPLE, WIDEST
 from tickvol.stream.names import recognise, unit_named
 from tickvol.stream.wire.config import Mapping
-from tickvol.stream.wire.decode import Decoder
+from tickvol.stream.wire.decode import Decoded, Decoder
 from tickvol.stream.wire.errors import Unreadable
 from tickvol.stream.wire.parse import parse_json
-from tickvol.stream.wire.paths import as_text, matcher
+from tickvol.stream.wire.paths import as_text, getter, matcher
 from tickvol.stream.wire.presets import PRESETS
 
+_GLANCE = 100  # messages at the end of each batch
 
-def survey(sample: list[bytes], mapping: Mapping) -> Mapping:
-    """The mapping, completed where the user left it open."""
-    if mapping.preset or mapping.trades_field:
-        return mapping
-    messages = []
-    for value in sample:
+
+class Survey:
+    """Completes the mapping from a file's first messages, and holds all to a table's checks."""
+
+    def __init__(self, sample: list[bytes], mapping: Mapping, symbols: SymbolTable) -> None:
+        self.mapping = mapping
+        self._sides: dict[str, str] = {}  # the venue's and the labels' paths, by role
+        self._labels: Labels | None = None  # None unless the messages are flat records
+        if mapping.preset or mapping.trades_field:
+            return
+        messages = _parsed(sample, mapping)
+        if not mapping.named_fields and (preset := _with_preset(sample, messages, mapping)):
+            self.mapping = preset
+        elif "price" in (records := _Records(messages, mapping)).roles:
+            self._settle(records)
+            self._labels = Labels(symbols, "symbol" in records.roles)
+
+    def checked(self, values: list[bytes], read: Decoded) -> Trades:
+        """The trades that were read from `values`, with each venue's ids set apart."""
+        trades = read.trades
+        if self._labels is None:
+            return trades
+        if (
+            len(values) > SAMPLE and not self._labels.has_symbols
+        ):  # other instruments may have joined in
+            _Records(_parsed(values[-_GLANCE:], self.mapping), self.mapping).side_paths()
+        messages = _parsed(values, self.mapping) if self._sides else []
+        for role, path in self._sides.items():
+            cells = pl.Series(_column(messages, path), dtype=pl.String).gather(read.message)
+            if role == "venue":
+                trades = replace(trades, trade_id=apart_by_venue(trades.trade_id, cells))
+            else:
+                self._labels.check(path, trades.code, cells)
+        return trades
+
+    def _settle(self, records: "_Records") -> None:
+        mapping, roles, paths = self.mapping, records.roles, records.paths
+        found = {} if mapping.time_field else records.find_time()
+        if "time" in roles and mapping.time_unit == "auto" and not unit_named(paths[roles["time"]]):
+            check_epochs(records.columns[roles["time"]])
+        self._sides = records.side_paths()
+        if "id" in roles and not mapping.id_field and "trade_id" not in paths:
+            venue = {"venue": paths.index(self._sides["venue"])} if "venue" in self._sides else {}
+            if not identifies(records.columns, roles | venue):
+                found["id_field"] = "trade_id"  # which they do not have
+        self.mapping = mapping.model_copy(update=found)
+
+
+class _Records:
+    """Messages as a table's columns. An object's fields follow the others, as `a.b`."""
+
+    def __init__(self, messages: list[Any], mapping: Mapping) -> None:
+        self._mapping = mapping
+        records = [message for message in messages if type(message) is dict]
+        shape = {key: value for record in records for key, value in record.items()}
+        nested = [
+            f"{key}.{leaf}" for key in shape if type(shape[key]) is dict for leaf in shape[key]
+        ]
+        self.paths = [*shape, *nested][:WIDEST]
+        self.columns = [_column(records, path) for path in self.paths]
+        named = {r: self.paths.index(p) for r, p in mapping.named_fields.items() if p in self.paths}
+        self.roles = recognise(self.paths[: len(shape)]) | named
+
+    def find_time(self) -> dict[str, str]:
+        """The settings that name a time which the decoder would not find by itself."""
+        roles, known = self.roles, set(self.roles.values())
+        leaves = recognise([path.rpartition(".")[2] for path in self.paths])
+        if "time" in leaves and roles.keys().isdisjoint({"time", "date"}):
+            roles["time"] = leaves["time"]
+        find_time(roles, self.paths, self.columns, self._spare())
+        if "time" not in roles or roles["time"] in known:
+            return {}
+        return {
+            f"{role}_field": self.paths[roles[role]] for role in roles.keys() & {"time", "date"}
+        }
+
+    def side_paths(self) -> dict[str, str]:
+        if "price" not in self.roles:
+            return {}
+        prices = self.columns[self.roles["price"]]
+        sides = side_roles(self.paths, self._spare(), prices, self.roles, self._mapping)
+        return {role: self.paths[place] for role, place in sides.items()}
+
+    def _spare(self) -> dict[int, Column]:
+        return {p: column for p, column in enumerate(self.columns) if p not in self.roles.values()}
+
+
+def _parsed(values: list[bytes], mapping: Mapping) -> list[Any]:
+    """None for each that the decoder rejects."""
+    messages: list[Any] = [None] * len(values)
+    for place, value in enumerate(values):
         with suppress(Unreadable):
-            messages.append(parse_json(value, mapping))
-    if not mapping.named_fields and (preset := _with_preset(sample, messages, mapping)):
-        return preset
-    return _as_table([message for message in messages if type(message) is dict], mapping)
+            messages[place] = parse_json(value, mapping)
+    return messages
+
+
+def _column(messages: list[Any], path: str) -> Column:
+    get = getter(path)
+    cells = (get(message, message) for message in messages)
+    texts = ("" if cell is None or type(cell) is dict else as_text(cell) for cell in cells)
+    return tuple(
+        text.encode(errors="replace").decode() for text in texts
+    )  # polars takes only UTF-8
 
 
 def _with_preset(sample: list[bytes], messages: list[Any], mapping: Mapping) -> Mapping | None:
@@ -42,25 +142,3 @@ def _with_preset(sample: list[bytes], messages: list[Any], mapping: Mapping) -> 
         choices = " or ".join(f"--preset {each.preset}" for each in fitting)
         raise InputError(f"it holds more than one feed: give {choices}")
     return fitting[0] if fitting else None
-
-
-def _as_table(records: list[dict[str, Any]], mapping: Mapping) -> Mapping:
-    """Hold flat records to a table's checks of its symbols and its ids."""
-    names = list(records[-1])[:WIDEST] if records else []
-    named = mapping.named_fields
-    roles = recognise(names) | {role: names.index(k) for role, k in named.items() if k in names}
-    if "price" not in roles:
-        return mapping
-    columns = [
-        tuple("" if (cell := record.get(name)) is None else as_text(cell) for record in records)
-        for name in names
-    ]
-    if "time" in roles and mapping.time_unit == "auto" and not unit_named(names[roles["time"]]):
-        check_epochs(columns[roles["time"]])
-    if "symbol" not in roles | named and mapping.symbol is None:
-        spare = {p: column for p, column in enumerate(columns) if p not in roles.values()}
-        check_one_symbol(names, spare, columns[roles["price"]])
-    guessed_id = "id" in roles and "id" not in named and "trade_id" not in names
-    if guessed_id and not identifies(columns, roles):
-        return mapping.model_copy(update={"id_field": "trade_id"})  # which they do not have
-    return mapping

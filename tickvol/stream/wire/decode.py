@@ -51,7 +51,7 @@ class Decoder:
     ) -> None:
         """`default_symbol` stands in for the key where there is no Kafka message."""
         self._mapping = mapping or Mapping()
-        self._parse = lambda data: parse(data, self._mapping)
+        self._parse: Callable[[bytes], Any] = lambda data: parse(data, self._mapping)
         self._layout = Layout(self._mapping, default_symbol, self._parse)
         self._owns_symbols = symbols is None
         self._use(SymbolTable() if symbols is None else symbols)
