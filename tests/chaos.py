@@ -18,7 +18,7 @@ WEIGHTS = {
     "join": 3,
     "leave": 3,
     "freeze": 4,
-    "restart_broker": 1,
+    "restart_broker": 4,
     "freeze_broker": 1,
 }
 
