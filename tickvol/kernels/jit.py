@@ -30,8 +30,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    """Compile a function that stands alone. It is cached on disk and releases the GIL."""
+    # Numba would otherwise take these two from a step that calls it.
+    dispatcher = numba.njit(forceinline=False, _nrt=True, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

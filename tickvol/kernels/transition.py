@@ -52,7 +52,7 @@ def _fill_rows(a: Floats, out: Floats) -> None:
         _times_companion(a, out, i - 1, i, 1.0)
 
 
-@step
+@kernel  # too long to inline: each copy costs seconds of compiling
 def _scale_and_square(a: Floats, gap: float, out: Floats) -> None:
     """Scaling and squaring of G = e^(AΔ) − I, on its first row alone: O(p²) a squaring.
 
