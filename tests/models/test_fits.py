@@ -79,5 +79,14 @@ def test_a_price_that_only_bounces_gives_its_constant_variance(kind):
 def test_further_starts_never_fit_worse(kind, real_data):
     trades = read_ticks(real_data / "ticks" / "binance_xrpeth_2019.csv.gz")
     ticks = Ticks(trades.ts_ns / 1e9, trades.price)
-    gain = kind.fit(ticks, starts=7).loglikelihood - kind.fit(ticks).loglikelihood
+    gain = kind.fit(ticks, starts=7).loglikelihood - kind.fit(ticks, starts=1).loglikelihood
     assert gain >= (100 if kind is Ecogarch else 0)  # ECOGARCH has several maxima here
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize("name", ["binance_xrpeth_2019", "bac_2013_5days"])
+def test_the_default_finds_the_best_of_several_maxima(kind, real_data, name):
+    trades = read_ticks(real_data / "ticks" / f"{name}.csv.gz")
+    ticks = Ticks(trades.ts_ns / 1e9, trades.price)
+    best = kind.fit(ticks, starts=7).loglikelihood
+    assert kind.fit(ticks).loglikelihood == pytest.approx(best, abs=0.5)

@@ -138,7 +138,7 @@ class Cogarch(Model[Ticks]):
             return cls._fit_moments(data, lags)
         rate = quasi.jump_rate(changes)
         floor = math.log(quasi.typical_square(changes.returns) * rate * 0.3)
-        start = [[floor, math.log(eta), 0.7, 0.1] for eta in quasi.first_decays(rate, starts)]
+        start = [[floor, math.log(eta), 0.7, 0.1] for eta in quasi.first_decays(rate)[:starts]]
         bounds: Bounds = [(floor - 30, floor + 30), quasi.decay_bounds(rate), (0, 1 - 1e-4), (0, 1)]
         if method == "sampled":
             return cls._fit_sampled(data, start, bounds)

@@ -14,7 +14,7 @@ from tickvol.models import quasi
 from tickvol.models.base import Order
 from tickvol.models.data import Ticks
 from tickvol.models.exponential import RESPONSE_BOUNDS, Exponential, JumpLaw, Memory, Path
-from tickvol.models.optimise import Optimum, Slope, ascend
+from tickvol.models.optimise import Optimum, Slope, ascend, best, may_beat
 from tickvol.models.results import Fit
 
 Compensator: TypeAlias = Literal["exact", "linear"]
@@ -46,7 +46,7 @@ class Ecogarch(Exponential):
         *,
         compensator: Compensator = "exact",
         jumps: JumpLaw = "normal",
-        starts: quasi.Starts = 1,
+        starts: quasi.Starts | None = None,
     ) -> Fit[Self]:
         if order not in ((), (1, 1)):
             raise ConfigError(f"Ecogarch is of order (1, 1): fit EcogarchPq for {order}")
@@ -92,7 +92,7 @@ class Ecogarch(Exponential):
         return kernels.relax(state[0], math.exp(-self.a1 * gap), gap, 1.0, self._drift)
 
 
-def first_order_optimum(data: Ticks, *, linear: bool = False, starts: int = 1) -> Optimum:
+def first_order_optimum(data: Ticks, *, linear: bool = False, starts: int | None = None) -> Optimum:
     """The Gaussian fit of log a1, and of θ, γ and μ per jump. Higher orders start from it."""
     _, _, gaps, returns = changes = quasi.changes_to_fit(data)
     rate = quasi.jump_rate(changes)
@@ -106,8 +106,17 @@ def first_order_optimum(data: Ticks, *, linear: bool = False, starts: int = 1) -
         return quasi.slope(deviance, sums, np.diag([a1, 1.0, 1.0, 1.0]))
 
     level = math.log(quasi.typical_square(returns))
-    start = [
-        [math.log(a1), 0.0, 0.0 if linear else min(0.05, a1 / rate / 2), level]
-        for a1 in quasi.first_decays(rate, starts)
-    ]
-    return ascend(slope, start, [quasi.decay_bounds(rate), *RESPONSE_BOUNDS])
+    bounds = [quasi.decay_bounds(rate), *RESPONSE_BOUNDS]
+    points = np.array(
+        [
+            [math.log(a1), 0.0, 0.0 if linear else min(0.05, a1 / rate / 2), level]
+            for a1 in quasi.first_decays(rate)
+        ]
+    )
+    optimum = ascend(slope, points[: starts or 1], bounds)
+    if starts is None and not linear:
+        # Bursts of trades can give a second maximum, at a memory far shorter than a mean gap.
+        fastest, all_but_decay = points[points[:, 0].argmax()], np.arange(4) > 0
+        if may_beat(slope, fastest, all_but_decay, optimum.loglikelihood):
+            return best(optimum, ascend(slope, fastest, bounds))
+    return optimum

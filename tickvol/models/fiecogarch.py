@@ -57,7 +57,8 @@ class Fiecogarch(EcogarchPq):
     @classmethod
     def fit(cls, data: Ticks, order: Order = (), *, jumps: JumpLaw = "normal") -> Fit[Self]:
         p, q = ecogarch_pq.checked(order or (1, 1))
-        log_a1, *response = first_order_optimum(data).x.tolist()
+        # One start: a maximum at the time scale of bursts is no guide to long memory.
+        log_a1, *response = first_order_optimum(data, starts=1).x.tolist()
         rate = quasi.jump_rate(data.changes)
 
         def memory(x: Floats) -> Memory:

@@ -84,7 +84,27 @@ def ascend(slope: Callable[[Floats], Slope], start: ArrayLike, bounds: Bounds) -
     points = np.clip(np.atleast_2d(np.asarray(start, np.float64)), lower, upper)
     with np.errstate(all="ignore"):
         found = [_climb(slope, x, lower, upper) for x in points]
-    return max(found, key=lambda optimum: (optimum.converged, optimum.loglikelihood))
+    return best(*found)
+
+
+def best(*optima: Optimum) -> Optimum:
+    return max(optima, key=lambda optimum: (optimum.converged, optimum.loglikelihood))
+
+
+def may_beat(slope: Callable[[Floats], Slope], x: Floats, free: Bools, value: float) -> bool:
+    """Whether either of two scoring steps from x promises more than `value`.
+
+    It tells if a start is worth a search, at a fraction of a search's cost.
+    """
+    with np.errstate(all="ignore"):
+        for _ in range(2):
+            if not _smooth(here := slope(x)):
+                break
+            step = _inverse(here.information, free) @ here.gradient
+            if here.value + step @ here.gradient / 2 > value:
+                return True
+            x = x + step
+    return False
 
 
 def _climb(slope: Callable[[Floats], Slope], x: Floats, lower: Floats, upper: Floats) -> Optimum:

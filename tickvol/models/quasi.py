@@ -56,9 +56,9 @@ def decay_bounds(rate: float) -> tuple[float, float]:
     return math.log(1e-6 * rate), math.log(1e6 * rate)
 
 
-def first_decays(rate: float, starts: int) -> list[float]:
+def first_decays(rate: float) -> list[float]:
     """Rates of decay to search from: a memory of ten price changes, then longer and shorter."""
-    return [0.1 * rate * 20.0**power for power in (0, -1, 1, -2, 2, -3, 3)[:starts]]
+    return [0.1 * rate * 20.0**power for power in (0, -1, 1, -2, 2, -3, 3)]
 
 
 def no_sums() -> Sums:
