@@ -75,6 +75,7 @@ def test_a_chosen_order_names_the_entry(cli, trades):
     [
         (["--model", "ecogarhc"], "Did you mean ecogarch"),
         (["--model", "ecogarch(3,1)"], "p <= q"),
+        (["--option", "method=moments"], "carma's option method"),
         (["--model", "cogarch", "--option", "jumps=t"], "choose from method"),
         (["--model", "ecogarch", "--option", "jumps=cauchy"], "'normal', 't' or 'nig'"),
     ],

@@ -25,6 +25,7 @@ def test_datetimes_become_seconds():
         (lambda: Ticks([0, 1], [1, 0]), "positive.*row 1"),
         (lambda: Ticks([0, 1], [1, np.nan]), "finite.*row 1"),
         (lambda: Ticks([0, 1], [1, 2], size=[1]), "size has shape"),
+        (lambda: Ticks([1_700_000_000 * 10**9], [1]), "divide nanoseconds"),
         (lambda: Series([0, np.nan], [1, 2]), "times must be finite"),
         (lambda: Series([0, 1], [1, np.inf]), "values must be finite"),
         (lambda: Ticks.from_returns(np.ones(2), np.full(2, 500.0)), "overflows"),

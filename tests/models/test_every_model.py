@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from tickvol.errors import InputError
+from tickvol.errors import ConfigError, InputError
+from tickvol.models.arguments import option_types
 from tickvol.models.data import Panel, Series, Ticks
 from tickvol.models.parameters import dump_parameters, parse_model
 from tickvol.models.registry import MODELS, lookup
@@ -93,6 +94,19 @@ def test_too_little_data_is_refused(name):
     model, data = example(name)
     with pytest.raises(InputError):
         type(model).fit(head(data, 4), lookup(name).order)
+
+
+def test_a_bare_array_is_refused_with_what_to_give(name):
+    model, _ = example(name)
+    with pytest.raises(InputError, match=f"fitted to {model.reads.__name__}, not ndarray"):
+        model.fit(np.ones(100))
+
+
+def test_no_misspelt_option_is_taken_for_the_default(name):
+    model, data = example(name)
+    for key in option_types(model.fit):
+        with pytest.raises(ConfigError, match=f"option {key}"):
+            model.fit(data, **{key: "misspelt"})
 
 
 def test_parameters_survive_their_file(name):

@@ -55,6 +55,7 @@ class Model(BaseModel, Generic[Data]):
         """Estimate the parameters. Raises `InputError` where the data cannot be fitted at all.
 
         A model may add keyword-only options, which `tickvol fit --option KEY=VALUE` sets.
+        Mark it `@checked`, which holds the data and the options to their annotations.
         """
 
     @property

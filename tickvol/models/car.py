@@ -7,6 +7,7 @@ from pydantic import PositiveFloat
 
 from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats
+from tickvol.models.arguments import checked
 from tickvol.models.autoregression import Differences
 from tickvol.models.base import Order
 from tickvol.models.data import Series
@@ -45,6 +46,7 @@ class Car(Linear):
         return self.mean
 
     @classmethod
+    @checked
     def fit(
         cls, data: Series, order: Order = (), *, method: Literal["auto", "sums", "kalman"] = "auto"
     ) -> Fit[Self]:

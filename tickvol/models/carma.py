@@ -10,6 +10,7 @@ from pydantic import PositiveFloat, model_validator
 from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats
 from tickvol.models import quasi
+from tickvol.models.arguments import checked
 from tickvol.models.base import Model, Order, Seed
 from tickvol.models.data import Ticks
 from tickvol.models.mixed import Family, Regression, fit_by_filter
@@ -138,6 +139,7 @@ class Carma(Model[Ticks]):
         return Prediction(0.0, self.rate * float(np.trapezoid(squares, times)))
 
     @classmethod
+    @checked
     def fit(
         cls,
         data: Ticks,

@@ -11,6 +11,7 @@ from tickvol.errors import ConfigError, InputError
 from tickvol.kernels import cogarch as kernels
 from tickvol.kernels.arrays import Floats
 from tickvol.models import cogarch_moments, quasi
+from tickvol.models.arguments import checked
 from tickvol.models.base import Model, Order, Seed
 from tickvol.models.data import Ticks
 from tickvol.models.levy import CompoundPoisson, VarianceGamma
@@ -121,6 +122,7 @@ class Cogarch(Model[Ticks]):
         )
 
     @classmethod
+    @checked
     def fit(
         cls,
         data: Ticks,

@@ -11,6 +11,7 @@ from tickvol.errors import InputError
 from tickvol.kernels import ctar as kernels
 from tickvol.kernels.arrays import Floats
 from tickvol.models import series
+from tickvol.models.arguments import checked
 from tickvol.models.autoregression import Differences, Integrals
 from tickvol.models.base import Model, Order, Seed
 from tickvol.models.data import Series
@@ -95,6 +96,7 @@ class Ctar(Model[Series]):
         return Prediction(float(ends.mean()), float(ends.var()))
 
     @classmethod
+    @checked
     def fit(
         cls,
         data: Series,

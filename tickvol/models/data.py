@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats, Ints
 
+_LATEST_START = 1e11  # the year 5138 in seconds since 1970, but only 1973 in milliseconds
+
 
 class Changes(NamedTuple):
     """The trades that changed the price: the events of every tick model."""
@@ -38,6 +40,8 @@ class Ticks:
         absolute: bool = False,
     ) -> None:
         self.times = _seconds(times)
+        if np.any(self.times[:1] > _LATEST_START):
+            raise InputError("times must be seconds or datetime64: divide nanoseconds by 1e9")
         self.prices = _column("prices", prices, self.times)
         self.absolute = absolute
         _require(np.isfinite(self.prices), "prices must be finite")

@@ -11,6 +11,7 @@ from tickvol.kernels import ecogarch as kernels
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.ecogarch_pq import System
 from tickvol.models import quasi
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order
 from tickvol.models.data import Ticks
 from tickvol.models.exponential import RESPONSE_BOUNDS, Exponential, JumpLaw, Memory, Path
@@ -39,6 +40,7 @@ class Ecogarch(Exponential):
         return System(np.empty(0), np.array([self.a1]), np.ones(1))
 
     @classmethod
+    @checked
     def fit(
         cls,
         data: Ticks,

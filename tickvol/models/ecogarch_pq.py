@@ -10,6 +10,7 @@ from tickvol.errors import ConfigError
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.ecogarch_pq import System
 from tickvol.models import polynomial, quasi
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order
 from tickvol.models.data import Ticks
 from tickvol.models.ecogarch import first_order_optimum
@@ -57,6 +58,7 @@ class EcogarchPq(Exponential):
         return self.b[-1] if len(self.b) == len(self.a) else 0.0
 
     @classmethod
+    @checked
     def fit(cls, data: Ticks, order: Order = (), *, jumps: JumpLaw = "normal") -> Fit[Self]:
         p, q = checked(order or (2, 2))
         log_a1, *response = first_order_optimum(data).x.tolist()

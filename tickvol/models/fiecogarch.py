@@ -9,6 +9,7 @@ from pydantic import Field
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.ecogarch_pq import System
 from tickvol.models import ecogarch_pq, quasi
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order
 from tickvol.models.data import Ticks
 from tickvol.models.ecogarch import first_order_optimum
@@ -55,6 +56,7 @@ class Fiecogarch(EcogarchPq):
         return 0.0
 
     @classmethod
+    @checked
     def fit(cls, data: Ticks, order: Order = (), *, jumps: JumpLaw = "normal") -> Fit[Self]:
         p, q = ecogarch_pq.checked(order or (1, 1))
         # One start: a maximum at the time scale of bursts is no guide to long memory.

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from tickvol.kernels.arrays import Floats
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order
 from tickvol.models.data import Series
 from tickvol.models.mixed import Family, Regression, fit_by_filter
@@ -51,6 +52,7 @@ class NonnegativeCarma(Nonnegative):
         return Process(self.a, self.b, self.sigma)
 
     @classmethod
+    @checked
     def fit(cls, data: Series, order: Order = (), *, driver: Subordinator = "gamma") -> Fit[Self]:
         """By Gaussian likelihood, which is the same for either driver.
 

@@ -8,6 +8,7 @@ from pydantic import PositiveFloat
 
 from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order
 from tickvol.models.data import Series
 from tickvol.models.nonnegative import Nonnegative, Subordinator, nonnegative_gaps
@@ -33,6 +34,7 @@ class NonnegativeOu(Nonnegative):
         return Process((self.a,), sigma=self.sigma)
 
     @classmethod
+    @checked
     def fit(cls, data: Series, order: Order = (), *, driver: Subordinator = "gamma") -> Fit[Self]:
         """Y cannot fall faster than it decays, so the steepest fall estimates `a`.
 

@@ -2,15 +2,13 @@
 
 import difflib
 import importlib
-import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, get_origin
-
-from pydantic import TypeAdapter, ValidationError
+from typing import Any, NamedTuple
 
 from tickvol.errors import ConfigError
+from tickvol.models.arguments import option_types, own_options
 from tickvol.models.base import Model, Order
 from tickvol.models.results import Fit
 
@@ -71,21 +69,9 @@ def estimators(
     found: dict[str, Callable[[Any], Fit[Model[Any]]]] = {}
     known: dict[str, Any] = {}
     for name, model, order in choices:
-        parameters = inspect.signature(model.fit, eval_str=True).parameters.values()
-        own = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
-        given = {key: _option(key, own[key], options[key]) for key in options if key in own}
-        found[name] = partial(model.fit, order=order, **given)
-        known |= own
+        found[name] = partial(model.fit, order=order, **own_options(model.fit, options, name))
+        known |= option_types(model.fit)
     if unknown := [key for key in options if key not in known]:
         offer = f"choose from {', '.join(known)}" if known else "there are none"
         raise ConfigError(f"{', '.join(found)} has no option {unknown[0]!r}: {offer}")
     return found
-
-
-def _option(key: str, annotation: Any, value: Any) -> Any:
-    if get_origin(annotation) is tuple and isinstance(value, str):
-        value = [item for item in value.split(",") if item]
-    try:
-        return TypeAdapter(annotation).validate_python(value)
-    except ValidationError as error:
-        raise ConfigError(f"option {key}: {error.errors()[0]['msg']}") from None

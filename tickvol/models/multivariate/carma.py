@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from tickvol.errors import InputError
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.multivariate import carma as kernels
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order, Seed
 from tickvol.models.data import Panel, Series, Ticks
 from tickvol.models.levy import Brownian, CompoundPoisson, VarianceGamma
@@ -161,6 +162,7 @@ class MultiCarma(Multivariate):
         return Prediction(mean, known + np.diag(np.square(self.noise)))
 
     @classmethod
+    @checked
     def fit(
         cls,
         data: Observations,

@@ -9,6 +9,7 @@ from pydantic import model_validator
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.multivariate import ecogarch as kernels
 from tickvol.kernels.multivariate.walk import Walk
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order, Seed
 from tickvol.models.data import Panel
 from tickvol.models.ecogarch import Ecogarch
@@ -64,6 +65,7 @@ class MultiEcogarch(JumpDriven):
         return len(self.mu)
 
     @classmethod
+    @checked
     def fit(
         cls, data: Panel, order: Order = (), *, form: Form = "scalar", spacing: float | None = None
     ) -> Fit[Self]:

@@ -12,7 +12,7 @@ from tickvol.kernels.arrays import Floats, Ints
 from tickvol.models import quasi
 from tickvol.models.data import Changes, Panel
 from tickvol.models.multivariate.base import Multivariate, room
-from tickvol.models.multivariate.matrices import FORMS, Form, least_correlation_root, symmetrised
+from tickvol.models.multivariate.matrices import Form, least_correlation_root, symmetrised
 from tickvol.models.multivariate.synchronise import Returns, choose_spacing, synchronise
 from tickvol.models.optimise import Bounds, Function, Optimum, maximise
 from tickvol.models.results import Fit
@@ -114,8 +114,6 @@ def conclude(
 def check_form(form: Form, size: int) -> None:
     if not size:
         raise InputError("the panel is empty: give it at least one symbol")
-    if form not in FORMS:
-        raise ConfigError(f"there is no form {form!r}: choose one of {', '.join(FORMS)}")
     if form == "full" and size > MOST_JOINTLY:
         raise ConfigError(
             f"the full form can be fitted to {MOST_JOINTLY} symbols, not {size}: use form=diagonal"

@@ -11,6 +11,7 @@ from tickvol.errors import ConfigError
 from tickvol.kernels.arrays import Floats, Ints
 from tickvol.kernels.multivariate import mucogarch as kernels
 from tickvol.kernels.multivariate.walk import Walk
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order
 from tickvol.models.data import Panel
 from tickvol.models.multivariate import matrices
@@ -86,6 +87,7 @@ class Mucogarch(JumpDriven):
         return np.reshape(expm(self._generator * seconds(lag, "lag")) @ variance, (n, n, n, n))
 
     @classmethod
+    @checked
     def fit(
         cls, data: Panel, order: Order = (), *, form: Form = "scalar", spacing: float | None = None
     ) -> Fit[Self]:

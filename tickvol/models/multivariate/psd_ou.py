@@ -12,6 +12,7 @@ from tickvol.errors import ConfigError, InputError
 from tickvol.kernels.arrays import Floats
 from tickvol.kernels.multivariate import psd_ou as kernels
 from tickvol.models import quasi
+from tickvol.models.arguments import checked
 from tickvol.models.base import Order, Seed
 from tickvol.models.data import Panel
 from tickvol.models.multivariate import matrices
@@ -138,6 +139,7 @@ class PsdOu(Synchronous):
         return Prediction(np.zeros(self.size), self._floored(level) * horizon)
 
     @classmethod
+    @checked
     def fit(
         cls,
         data: Panel,
@@ -149,8 +151,8 @@ class PsdOu(Synchronous):
         spacing: float | None = None,
     ) -> Fit[Self]:
         """The mean is the sample covariance. Weights are in proportion to components' variances."""
-        if not 1 <= components <= MOST_COMPONENTS or method not in _METHODS:
-            raise ConfigError(f"give 1 to {MOST_COMPONENTS} components, and kalman or moments")
+        if not 1 <= components <= MOST_COMPONENTS:
+            raise ConfigError(f"give 1 to {MOST_COMPONENTS} components")
         sample, criterion = Sample.of(data, form, spacing), _CRITERIA[method]
         target, returns = sample.target, _spanning_time(sample.returns)
         terms = criterion(returns)
