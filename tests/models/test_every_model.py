@@ -88,6 +88,9 @@ def test_a_fit_recovers_the_parameters_within_its_errors(name):
     assert fit.bic > fit.aic > -2 * fit.loglikelihood
     assert fit.ljung_box().p_value > 1e-4
     assert all(word in fit.summary() for word in [*fit.std_errors, "AIC", "Ljung-Box", "Converged"])
+    lines = fit.summary().splitlines()
+    rows = [line for line in lines if line.partition(" ")[0] in fit.std_errors]
+    assert {(len(row), len(row.split())) for row in rows} == {(len(lines[1]), 7)}
 
 
 def test_too_little_data_is_refused(name):

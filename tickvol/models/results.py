@@ -111,15 +111,18 @@ class Fit(Generic[M]):
     def summary(self) -> str:
         order = f"({','.join(map(str, self.model.order))})" if self.model.order else ""
         name = re.sub(r"\B(?=[A-Z])", "-", type(self.model).__name__.removesuffix("Pq")).lower()
+        estimates = self.model.estimates
+        width = max(10, *map(len, estimates))
+        rule, gap = width + 70, width - 2
         lines = [
             f"{name}{order} by {self.method}",
-            "=" * 78,
-            f"{'Observations':<16}{len(self.residuals):>20,}{'':6}{'AIC':<16}{self.aic:>20,.1f}",
-            f"{'Log-likelihood':<16}{self.loglikelihood:>20,.1f}{'':6}{'BIC':<16}{self.bic:>20,.1f}",
-            "-" * 78,
-            f"{'':<12}{'estimate':>12}{'std err':>11}{'t':>9}{'P>|t|':>8}{'95% interval':>26}",
-            *(self._row(name, value) for name, value in self.model.estimates.items()),
-            "-" * 78,
+            "=" * rule,
+            f"{'Observations':<16}{len(self.residuals):>20,}{'':{gap}}AIC{self.aic:>33,.1f}",
+            f"{'Log-likelihood':<16}{self.loglikelihood:>20,.1f}{'':{gap}}BIC{self.bic:>33,.1f}",
+            "-" * rule,
+            f"{'':<{width}}{'estimate':>13}{'std err':>11}{'t':>11}{'P>|t|':>8}{'95% interval':>27}",
+            *(f"{name:<{width}}{self._row(name, value)}" for name, value in estimates.items()),
+            "-" * rule,
         ]
         for label, squared in (("residuals", False), ("squared residuals", True)):
             statistic, lags, p_value = self.ljung_box(squared=squared)
@@ -132,11 +135,11 @@ class Fit(Generic[M]):
         error = self.std_errors.get(name)
         if error is None or not 0 < error < math.inf:
             why = "fixed" if error is None else "at edge" if error == 0 else "unknown"
-            return f"{name:<12}{value:>12.5g}{why:>11}"
+            return f"{value:>13.5g}{why:>11}"
         t = value / error
         interval = f"[{value - 1.96 * error:.4g}, {value + 1.96 * error:.4g}]"
         p_value = math.erfc(abs(t) / math.sqrt(2))
-        return f"{name:<12}{value:>12.5g}{error:>11.3g}{t:>9.4g}{p_value:>8.3f}{interval:>26}"
+        return f"{value:>13.5g}{error:>11.3g}{t:>11.4g}{p_value:>8.3f}{interval:>27}"
 
 
 def _deviation(variance: Floats | float, *, symbols: bool) -> Floats:
