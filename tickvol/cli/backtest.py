@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from pydantic import BaseModel, ConfigDict
 
 from tickvol.cli.inputs import Files, Inputs
+from tickvol.cli.starts import load_starts, warn_if_unmatched
 from tickvol.cli.terminal import printable, progress, say
 from tickvol.engine.config import EngineConfig
 from tickvol.errors import ConfigError, InputError
@@ -67,7 +68,8 @@ def command(
     from tickvol.engine.engine import Engine
     from tickvol.stream.files.writer import atomic_path, open_output
 
-    inputs, engine = Inputs(files, mapping, saved, "Forecasting"), Engine(settings, params.load())
+    inputs, fitted = Inputs(files, mapping, saved, "Forecasting"), load_starts(params, settings)
+    engine = Engine(settings, fitted)
     read = [*files, *filter(None, [params.params])]
     if options.report and options.scores and options.report.resolve() == options.scores.resolve():
         raise ConfigError("--report and --scores name the same file")
@@ -75,6 +77,7 @@ def command(
         report = options.report and stack.enter_context(atomic_path(options.report, read))
         listing = options.scores and stack.enter_context(open_output(options.scores, read))
         symbols, backtests = histories(_forecasts(engine, inputs), settings), []
+        warn_if_unmatched(params, fitted, engine.symbols)
         with progress("Scoring", len(symbols)) as done:
             for history in symbols:
                 backtests.append(backtest(history, settings))

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from pydantic import BaseModel, ConfigDict, Field
 
+from tickvol.cli.starts import load_starts
 from tickvol.cli.terminal import say
 from tickvol.engine.basket.config import BasketConfig
 from tickvol.engine.config import EngineConfig
@@ -68,7 +69,7 @@ def command(
     from tickvol.stream.kafka.config import ServiceConfig
     from tickvol.stream.kafka.service import Service
 
-    params = starts.load()
+    params = load_starts(starts, engine)
     batches = _read(file, mapping, saved) if file else simulated_market()
     batches = itertools.chain([next(batches)], batches)  # a bad file fails before the view opens
     if not file and not baskets.baskets:

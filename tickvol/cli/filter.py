@@ -6,6 +6,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict
 
 from tickvol.cli.inputs import Files, Inputs
+from tickvol.cli.starts import load_starts, warn_if_unmatched
 from tickvol.cli.terminal import say
 from tickvol.engine.config import EngineConfig
 from tickvol.errors import ConfigError, InputError
@@ -42,12 +43,11 @@ def command(
         tickvol filter trades.csv -o forecasts.parquet
     """
     from tickvol.engine.engine import Engine
-    from tickvol.models.parameters import ANY_SYMBOL
     from tickvol.stream.files.tally import Tally, engine_rejects, set_aside
     from tickvol.stream.files.writer import open_output
 
     inputs = Inputs(files, mapping, saved, "Filtering")
-    fitted = params.load()
+    fitted = load_starts(params, settings)
     engine, tally = Engine(settings, fitted), Tally()
     read = [*files, *filter(None, [params.params])]
     if options.rejects and options.rejects.resolve() == options.output.resolve():
@@ -66,5 +66,4 @@ def command(
             raise InputError("every trade was rejected, so nothing was written")
     for line in tally.lines():
         say(line)
-    if fitted and fitted.keys().isdisjoint([ANY_SYMBOL, *engine.symbols]):
-        say(f"Warning: {params.params} names none of these symbols, so it had no effect.")
+    warn_if_unmatched(params, fitted, engine.symbols)

@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 
+from tickvol.cli.starts import load_starts
 from tickvol.engine.basket.config import BasketConfig
 from tickvol.engine.config import EngineConfig
 from tickvol.errors import TickvolError
@@ -34,7 +35,7 @@ def command(
     from tickvol.stream.kafka.service import Service
 
     logs.set_up(settings.log_level, as_json=settings.log_format == "json")
-    service = Service(settings, engine, wire, starts.load(), baskets)
+    service = Service(settings, engine, wire, load_starts(starts, engine), baskets)
 
     def stop(number: int, _: object) -> None:
         signal.signal(number, signal.SIG_DFL)  # a second one ends the process, which is safe too
