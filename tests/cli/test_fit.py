@@ -64,6 +64,15 @@ def test_orders_survive_a_list_and_options_reach_the_models_that_take_them(cli, 
     assert "jumps" not in document["SIM"]["cogarch"]
 
 
+def test_a_panels_symbols_are_in_order_of_name(cli, tmp_path):
+    path = tmp_path / "pair.csv"
+    cli("simulate", "--model", "mucogarch", "--count", 1000, "-o", path)
+    expected, _ = fitted(cli, path, "--model", "mucogarch")
+    pl.read_csv(path).sort("ts_ns", "symbol", descending=[False, True]).write_csv(path)
+    assert fitted(cli, path, "--model", "mucogarch")[0] == expected
+    assert list(expected) == ["A,B"]
+
+
 def test_a_chosen_order_names_the_entry(cli, trades):
     params = trades.with_name("params.json")
     cli("fit", trades, "--model", "carma(2,1)", "--option", "select=bic", "-o", params)

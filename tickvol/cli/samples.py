@@ -38,7 +38,8 @@ class Samples:
         if kind is Series:
             return self._series
         if kind is Panel and self._ticks:
-            return {",".join(self._ticks): Panel(self._ticks)}
+            ordered = dict(sorted(self._ticks.items()))  # not by who happened to trade first
+            return {",".join(ordered): Panel(ordered)}
         return self._ticks
 
     @cached_property
