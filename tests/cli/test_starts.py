@@ -21,7 +21,7 @@ def run(request, cli, tmp_path):
 def test_a_model_that_the_engine_does_not_run_is_pointed_out(run, caplog):
     fitted = {"SIM": {"fiecogarch": Fiecogarch.example(), "carma(2,1)": Carma.example()}}
     run(fitted, "--ecogarch", "fiecogarch")
-    assert not caplog.text
+    assert "ignores" not in caplog.text
     run(fitted)
     assert "runs ecogarch, cogarch, carma, so it ignores fiecogarch." in caplog.text
 

@@ -120,7 +120,7 @@ class Fit(Generic[M]):
             f"{'Observations':<16}{len(self.residuals):>20,}{'':{gap}}AIC{self.aic:>33,.1f}",
             f"{'Log-likelihood':<16}{self.loglikelihood:>20,.1f}{'':{gap}}BIC{self.bic:>33,.1f}",
             "-" * rule,
-            f"{'':<{width}}{'estimate':>13}{'std err':>11}{'t':>11}{'P>|t|':>8}{'95% interval':>27}",
+            f"{'estimate':>{width + 13}}{'std err':>11}{'t':>11}{'P>|t|':>8}{'95% interval':>27}",
             *(f"{name:<{width}}{self._row(name, value)}" for name, value in estimates.items()),
             "-" * rule,
         ]
