@@ -93,3 +93,13 @@ def test_sampled_prices_keep_the_mean():
         {s: Ticks.from_returns(np.full(len(r), 2.0), r) for s, r in zip("AB", returns, strict=True)}
     )
     np.testing.assert_allclose(model.filter(panel).variance.mean(axis=0), mean, rtol=0.04)
+
+
+def test_a_diagonal_fit_says_when_it_has_too_many_symbols():
+    model = Mucogarch(a=0.3, b=-0.1, c=4e-9 * (np.eye(50) + 1) / 2, rate=2.0)
+    panel = model.simulate(2000, seed=1)
+    diagonal, scalar = Mucogarch.fit(panel, form="diagonal"), Mucogarch.fit(panel)
+    assert not diagonal.converged
+    assert "c singular: use form=scalar" in diagonal.message
+    assert scalar.converged
+    assert scalar.loglikelihood > diagonal.loglikelihood

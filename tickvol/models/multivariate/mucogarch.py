@@ -22,6 +22,8 @@ from tickvol.models.multivariate.synchronise import seconds
 from tickvol.models.optimise import Optimum, maximise
 from tickvol.models.results import Fit
 
+_SINGULAR = 1e-5  # just above the least root that `made_definite` leaves
+
 
 class Mucogarch(JumpDriven):
     """V = C + Y, where dY = (BY + YBᵀ) dt + A r rᵀ Aᵀ.
@@ -95,8 +97,12 @@ class Mucogarch(JumpDriven):
         sample, size = Sample.of(data, form, spacing), len(data.ticks)
         method = "quasi-maximum likelihood with covariance targeting"
         if form == "diagonal":
-            optima = [cls._search(sample, [np.array([i])]) for i in range(size)]
-            return sample.fit(side_by_side(optima), cls._at, method)
+            optimum = side_by_side([cls._search(sample, [np.array([i])]) for i in range(size)])
+            floor = np.array(cls._at(optimum.x, sample.target).c)
+            if matrices.least_correlation_root(floor) < _SINGULAR:
+                message = "the symbols' separate fits leave c singular: use form=scalar"
+                optimum = optimum._replace(converged=False, message=message)
+            return sample.fit(optimum, cls._at, method)
         optimum = cls._search(sample, groups(size))
         if form == "scalar":
             return sample.fit(optimum, cls._at, method)
