@@ -37,7 +37,7 @@ class EcogarchPq(Exponential):
 
     @classmethod
     def example(cls, order: Order = ()) -> Self:
-        p, q = checked(order or (2, 2))
+        p, q = checked_order(order or (2, 2))
         roots = 0.05 * 20.0 ** np.arange(q)
         own, height = carma_memory(coordinates(roots, 3 * roots[: p - 1]), q)
         shared = {"theta": -0.2 / height, "gamma": 0.3 / height, "mu": -18.0, "rate": 2.0}
@@ -60,14 +60,14 @@ class EcogarchPq(Exponential):
     @classmethod
     @checked
     def fit(cls, data: Ticks, order: Order = (), *, jumps: JumpLaw = "normal") -> Fit[Self]:
-        p, q = checked(order or (2, 2))
+        p, q = checked_order(order or (2, 2))
         log_a1, *response = first_order_optimum(data).x.tolist()
         starts = [[*response, *x] for x in nearly_first_order(math.exp(log_a1), p, q)]
         bounds = coordinate_bounds(quasi.jump_rate(data.changes), p, q)
         return cls._search(data, lambda x: carma_memory(x, q), starts, bounds, jumps)
 
 
-def checked(order: Order) -> Order:
+def checked_order(order: Order) -> Order:
     if len(order) != 2 or not 1 <= order[0] <= order[1] <= MAX_ORDER:
         raise ConfigError(f"the order (p,q) needs 1 <= p <= q <= {MAX_ORDER}, not {order}")
     return order

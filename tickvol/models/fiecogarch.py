@@ -58,7 +58,7 @@ class Fiecogarch(EcogarchPq):
     @classmethod
     @checked
     def fit(cls, data: Ticks, order: Order = (), *, jumps: JumpLaw = "normal") -> Fit[Self]:
-        p, q = ecogarch_pq.checked(order or (1, 1))
+        p, q = ecogarch_pq.checked_order(order or (1, 1))
         # One start: a maximum at the time scale of bursts is no guide to long memory.
         log_a1, *response = first_order_optimum(data, starts=1).x.tolist()
         rate = quasi.jump_rate(data.changes)
