@@ -23,14 +23,14 @@ class Load:
         if not folder:
             raise RuntimeError("set TICKVOL_TEST_DATA to the folder that holds ticks/")
         self._ticks = pl.read_csv(Path(folder, "ticks/ibm_2013_5days_quotes.csv.gz"))
-        self._names = pl.Series([f"S{number:05}" for number in range(symbols)])
+        self.names = pl.Series([f"S{number:05}" for number in range(symbols)])
 
     def messages(self, start, count):
         """Keys and values."""
-        turn, symbol = np.divmod(np.arange(start, start + count), len(self._names))
-        lap, row = np.divmod(turn + symbol * len(self._ticks) // len(self._names), len(self._ticks))
+        turn, symbol = np.divmod(np.arange(start, start + count), len(self.names))
+        lap, row = np.divmod(turn + symbol * len(self._ticks) // len(self.names), len(self._ticks))
         frame = self._ticks[row].with_columns(
-            pl.col("ts_ns") + lap * 7 * 86_400 * 10**9, symbol=self._names[symbol]
+            pl.col("ts_ns") + lap * 7 * 86_400 * 10**9, symbol=self.names[symbol]
         )
         values = frame.write_ndjson().encode().splitlines()
         return frame["symbol"].cast(pl.Binary).to_list(), values

@@ -64,6 +64,9 @@ class Arena:
     def tickvol(self, d):
         return d.spawn("tickvol")
 
+    def with_basket(self, d):
+        return d.spawn("tickvol", baskets={"all": dict.fromkeys(Load(10).names, 0.1)})
+
     def bare(self, d, piece=1000, *echo):
         """Small pieces stay in the processor's cache, which makes this the fastest form found."""
         arguments = (d.brokers, d.group, d.input, d.output, self.records, self.share, piece, *echo)
@@ -151,17 +154,19 @@ def in_turn(*measures):
 def throughput_rows(arena):
     few, many = arena.backlog(10), arena.backlog(10_000)
     arena.throughput(arena.bare, few)  # the broker's own compiler warms up
-    ours, bare, plain, quix, wide = in_turn(
+    ours, bare, plain, quix, wide, basket = in_turn(
         lambda: arena.throughput(arena.tickvol, few),
         lambda: arena.throughput(arena.bare, few),
         lambda: arena.throughput(arena.plain_bare, few),
         lambda: arena.throughput(arena.quix, few),
         lambda: arena.throughput(arena.tickvol, many),
+        lambda: arena.throughput(arena.with_basket, few),
     )
     yield Row("Service throughput", "trades/s", ours, bare, "bare loop", at_least=0.7)
     yield Row("Service throughput", "trades/s", ours, plain, "bare loop, one read a transaction")
     yield Row("Service throughput", "trades/s", ours, quix, "Quix Streams EWMA", at_least=5)
     yield Row("Service, 10,000 symbols", "trades/s", wide, ours, "10 symbols", at_least=0.7)
+    yield Row("Service, all 10 symbols in a basket", "trades/s", basket, ours, "no basket")
     yield Row("Restore of 10,000 symbols", "s", arena.restore_time(many))
 
 

@@ -22,6 +22,9 @@ def doubles(kind, count=100_000, seed=0):
         values = rng.standard_normal(count) * 10.0 ** rng.integers(-9, 20, count)
     elif kind == "short":
         values = rng.integers(0, 10**6, count) / 10.0 ** rng.integers(-12, 12, count)
+    elif kind == "recurring":  # of every length, and more of them than the writer remembers
+        rounded = [round(x, n % 17) for n, x in enumerate(rng.normal(0, 100, 10_000).tolist())]
+        values = rng.choice([0.0, -0.0, *rounded], count)
     elif kind == "subnormal":
         values = (rng.integers(0, 2**52, count) >> rng.integers(0, 52, count)).view(float)
     else:
@@ -31,7 +34,7 @@ def doubles(kind, count=100_000, seed=0):
     return values[np.isfinite(values)]
 
 
-KINDS = ["any bits", "everyday", "short", "subnormal", "edges"]
+KINDS = ["any bits", "everyday", "short", "recurring", "subnormal", "edges"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
