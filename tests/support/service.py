@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -32,6 +32,11 @@ from tickvol.stream.wire.codec import warm_up
 from tickvol.stream.wire.encode import Encoder, encode_trades
 
 ROOT = Path(__file__).parents[2]
+NO_COORDINATOR_YET = (
+    KafkaError.NOT_COORDINATOR,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+)
 
 
 def wait_until(condition, timeout=90, pause=0.05):
@@ -118,7 +123,15 @@ class Deployment:
         # Not the admin client: it crashes the process if the group's coordinator is not up yet.
         found = self._observer.list_topics(self.input, 30).topics[self.input].partitions
         asked = [TopicPartition(self.input, partition) for partition in found]
-        return {p.partition: p.offset for p in self._observer.committed(asked, 60) if p.offset >= 0}
+
+        def answer():
+            try:
+                return self._observer.committed(asked, 60)
+            except KafkaException as error:
+                if error.args[0].code() not in NO_COORDINATOR_YET:
+                    raise
+
+        return {p.partition: p.offset for p in wait_until(answer) if p.offset >= 0}
 
     @functools.cached_property
     def _observer(self):
