@@ -105,8 +105,11 @@ class Arena:
         deployment.admin.delete_topics([deployment.output])[deployment.output].result()
         return (max(seen) - min(seen)) / (seen[max(seen)] - seen[min(seen)])
 
-    def latency(self, contender, rate, settle=1.5, seconds=3):
-        """The median and the 99th percentile, from a trade's sending to its forecast's reading."""
+    def latency(self, contender, rate, settle=3, seconds=6):
+        """The median and the 99th percentile, from a trade's sending to its forecast's reading.
+
+        The first seconds are left out: they go to the trades that piled up during the start.
+        """
         d, delays = self.deployment(), []
         with contender(d), Ticker(Load(10), d.brokers, d.input, rate), reading(d) as reader:
             wait_until(lambda: reader.poll(0.1) is not None, pause=0)
