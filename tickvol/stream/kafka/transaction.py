@@ -35,7 +35,8 @@ def _in_time(call: Callable[..., None], *arguments: object, timeout: float) -> N
 
     def run() -> None:
         try:
-            outcome.set_result(call(*arguments, timeout))
+            call(*arguments, timeout)
+            outcome.set_result(None)
         except Exception as error:
             outcome.set_exception(error)
 
