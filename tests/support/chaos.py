@@ -107,7 +107,7 @@ class Chaos(contextlib.ExitStack):
             live = (metric(i.url, "tickvol_partitions", phase="live") for i in self.instances)
             return ready and min(live := list(live)) > 0 and sum(live) == partitions
 
-        wait_until(whole, timeout=280, pause=0.2)
+        wait_until(whole, pause=0.2)
         time.sleep(self.random.uniform(0, 0.5))
 
     def victim(self):

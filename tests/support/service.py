@@ -39,7 +39,8 @@ NO_COORDINATOR_YET = (
 )
 
 
-def wait_until(condition, timeout=90, pause=0.05):
+def wait_until(condition, timeout=240, pause=0.05):
+    """A service's start may include the first compile, beside other test processes."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {condition.__qualname__}"
