@@ -14,7 +14,7 @@ from confluent_kafka.admin import ConfigResource
 
 from tests.support.faulty import STEPS
 from tests.support.kafka import read_committed
-from tests.support.service import Deployment, file_run, metric, wait_until
+from tests.support.service import LONGEST_START, Deployment, file_run, metric, wait_until
 from tickvol.engine.trades import Trades
 from tickvol.stream.wire.encode import encode_trades
 
@@ -107,7 +107,7 @@ class Chaos(contextlib.ExitStack):
             live = (metric(i.url, "tickvol_partitions", phase="live") for i in self.instances)
             return ready and min(live := list(live)) > 0 and sum(live) == partitions
 
-        wait_until(whole, pause=0.2)
+        wait_until(whole, LONGEST_START, pause=0.2)
         time.sleep(self.random.uniform(0, 0.5))
 
     def victim(self):

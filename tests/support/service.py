@@ -32,6 +32,7 @@ from tickvol.stream.wire.codec import warm_up
 from tickvol.stream.wire.encode import Encoder, encode_trades
 
 ROOT = Path(__file__).parents[2]
+LONGEST_START = 240  # seconds: it may include the first compile, beside other test processes
 NO_COORDINATOR_YET = (
     KafkaError.NOT_COORDINATOR,
     KafkaError.COORDINATOR_NOT_AVAILABLE,
@@ -39,8 +40,7 @@ NO_COORDINATOR_YET = (
 )
 
 
-def wait_until(condition, timeout=240, pause=0.05):
-    """A service's start may include the first compile, beside other test processes."""
+def wait_until(condition, timeout=90, pause=0.05):
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {condition.__qualname__}"
@@ -164,7 +164,7 @@ class Deployment:
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(service.run)
             try:
-                wait_until(lambda: running.done() or not service.health.problem())
+                wait_until(lambda: running.done() or not service.health.problem(), LONGEST_START)
                 if not running.done():
                     yield service
             finally:
