@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from tickvol.cli.terminal import say
-from tickvol.engine.config import EngineConfig
+from tickvol.engine.config import EngineConfig, model_names
 from tickvol.models.config import ParamsConfig
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ def load_starts(params: ParamsConfig, settings: EngineConfig) -> "Parameters":
     from tickvol.models.parameters import choose
     from tickvol.models.registry import lookup
 
-    running = [lookup(name) for name in (settings.ecogarch, "cogarch", settings.carma)]
+    running = [lookup(name) for name in model_names(settings)]
     unused = {
         name
         for models in fitted.values()

@@ -61,3 +61,8 @@ class EngineConfig(BaseModel):
         parts = ["sigma", *(f"{side}_{label}" for label in labels for side in ("lo", "hi"))]
         by_target = (f"{target}_{part}" for target in self.targets for part in parts)
         return (*by_target, *MODEL_SIGMAS, "vol_annual")
+
+
+def model_names(config: EngineConfig) -> tuple[str, str, str]:
+    """The three models that an engine runs."""
+    return config.ecogarch, "cogarch", config.carma

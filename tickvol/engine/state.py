@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tickvol.engine.config import EngineConfig
+from tickvol.engine.config import EngineConfig, model_names
 from tickvol.engine.envelope import Envelope, corrupt
 from tickvol.engine.filters import Filter, live_filter
 from tickvol.kernels.arrays import Row, Rows
@@ -79,7 +79,7 @@ class Layout:
 
     def __init__(self, config: EngineConfig, params: Parameters) -> None:
         self._config, self._params = config, params
-        self.filters = [live_filter(name) for name in (config.ecogarch, "cogarch", config.carma)]
+        self.filters = [live_filter(name) for name in model_names(config)]
         models = [each.dtype for each in self.filters]
         self.dtype = _dtype(len(config.levels), len(config.horizons), models)
         sizes = (model.itemsize for model in models)

@@ -17,6 +17,7 @@ from pydantic import BaseModel, ConfigDict, field_validator
 from tickvol.errors import InputError
 
 SECOND = 10**9
+MINUTE = 60 * SECOND
 DAY = 86_400 * SECOND
 UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": SECOND}
 DATE_ORDERS = ("dmy", "mdy", "ymd")

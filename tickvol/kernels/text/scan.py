@@ -13,7 +13,7 @@ import numpy as np
 from tickvol.kernels.arrays import Bytes, Floats, Ints, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.text.decimals import nearest_double
-from tickvol.kernels.text.words import U, Word, high_product, load
+from tickvol.kernels.text.words import SCATTER, U, Word, high_product, load
 
 PADDING = 32  # zero bytes after the last message, since text is read eight bytes at a time
 DECLINED, NEW_SYMBOL = -1, -2  # in place of a symbol's code
@@ -114,10 +114,8 @@ def _find(text: Bytes, start: int, length: int, slots: Rows) -> int:
     """The slot that holds this symbol, or else a free one, or else `_NO`."""
     first, second = _word(text, start, length), _word(text, start + 8, length - 8)
     third = _word(text, start + 16, length - 16)
-    mixed = (first ^ second * U(0xC2B2AE3D27D4EB4F) ^ third * U(31)) * U(0x9E3779B97F4A7C15)
-    home = int(
-        np.int64(high_product((mixed ^ mixed >> U(32)) * U(0x9E3779B97F4A7C15), U(len(slots))))
-    )
+    mixed = (first ^ second * U(0xC2B2AE3D27D4EB4F) ^ third * U(31)) * SCATTER
+    home = int(np.int64(high_product((mixed ^ mixed >> U(32)) * SCATTER, U(len(slots)))))
     for index in range(home, min(home + _PROBES, len(slots))):
         slot = slots[index]
         if slot.first == U(0) or (slot.first, slot.second, slot.third) == (first, second, third):

@@ -11,6 +11,8 @@ from numba.extending import intrinsic
 U: Any = np.uint64
 Word: TypeAlias = Any  # an unsigned 64-bit integer
 
+SCATTER = U(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: multiplying by it hashes a word
+
 _WORD, _WIDE = ir.IntType(64), ir.IntType(128)
 
 

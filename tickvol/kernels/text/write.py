@@ -9,7 +9,7 @@ import numpy as np
 from tickvol.kernels.arrays import Bools, Bytes, Floats, Ints, Rows
 from tickvol.kernels.jit import kernel, step
 from tickvol.kernels.text.decimals import shortest_decimal
-from tickvol.kernels.text.words import U, Word, high_product, leading_zeros, load, store
+from tickvol.kernels.text.words import SCATTER, U, Word, high_product, leading_zeros, load, store
 
 PADDING = 32
 LONGEST_NUMBER = 24
@@ -111,7 +111,7 @@ def _float(out: Bytes, at: int, bits: Word) -> int:
 @step
 def _number(out: Bytes, at: int, value: float, recent: Rows) -> int:
     bits = np.float64(value).view(np.uint64)
-    known = recent[high_product(bits * U(0x9E3779B97F4A7C15), U(len(recent)))]
+    known = recent[high_product(bits * SCATTER, U(len(recent)))]
     if known.bits == bits and known.length:
         store(out, at, known.head)
         store(out, at + 8, known.tail)

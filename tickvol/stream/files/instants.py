@@ -21,6 +21,7 @@ from tickvol.stream.times import (
     DAY,
     EARLIEST,
     LATEST,
+    MINUTE,
     SECOND,
     SECONDS,
     UNITS,
@@ -32,7 +33,6 @@ from tickvol.stream.times import (
 )
 from tickvol.stream.wire.subseconds import nanoseconds, refined
 
-_MINUTE = 60 * SECOND
 _SHORT_DATE = r"^(\d\d?[/-]\d\d?[/-]\d\d(?:\d\d)?)(?:\D|$)"
 
 
@@ -113,7 +113,7 @@ def _by_minute(time: pl.Series, ns: Ints, since_midnight: Bools) -> tuple[pl.Ser
     if (counted := since_midnight & (ns < DAY)).any():
         clocks = pl.Series(np.where(counted, ns, 0)).cast(pl.Time).dt.to_string("%H:%M")
         minutes = clocks.zip_with(pl.Series(counted), minutes)
-        past = np.where(counted, ns % _MINUTE, past)
+        past = np.where(counted, ns % MINUTE, past)
     return minutes, past
 
 

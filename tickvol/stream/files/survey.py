@@ -46,9 +46,8 @@ class Survey:
         trades = read.trades
         if self._labels is None:
             return trades
-        if (
-            len(values) > SAMPLE and not self._labels.has_symbols
-        ):  # other instruments may have joined in
+        # Other instruments may have joined in since the sample.
+        if len(values) > SAMPLE and not self._labels.has_symbols:
             _Records(_parsed(values[-_GLANCE:], self.mapping), self.mapping).side_paths()
         messages = _parsed(values, self.mapping) if self._sides else []
         for role, path in self._sides.items():
@@ -124,9 +123,8 @@ def _column(messages: list[Any], path: str) -> Column:
     get = getter(path)
     cells = (get(message, message) for message in messages)
     texts = ("" if cell is None or type(cell) is dict else as_text(cell) for cell in cells)
-    return tuple(
-        text.encode(errors="replace").decode() for text in texts
-    )  # polars takes only UTF-8
+    # Polars takes only UTF-8.
+    return tuple(text.encode(errors="replace").decode() for text in texts)
 
 
 def _with_preset(sample: list[bytes], messages: list[Any], mapping: Mapping) -> Mapping | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tickvol.kernels.arrays import Ints
 from tickvol.stream.names import plain
-from tickvol.stream.times import LATEST, SECOND, UNITS
+from tickvol.stream.times import LATEST, MINUTE, SECOND, UNITS
 
 _TIME = r"(?:(?:trade|event|unix|epoch)?(?:timestamp|datetime|time|timem|ts)?|tv)"
 _NAMES = {  # coarsest first, the order in which they add up
@@ -19,7 +19,6 @@ _NAMES = {  # coarsest first, the order in which they add up
     )
 }
 _WHOLE = re.compile(r"([0-9]{1,19})(?:[.,]0*)?")
-_MINUTE = 60 * SECOND
 
 
 def find_subseconds(names: Sequence[str]) -> dict[str, int]:
@@ -46,7 +45,7 @@ def refined(ts_ns: Ints | int, part: Ints | int) -> Ints:
     count from 1970 or from midnight, in any zone, so only its place in the minute is compared.
     """
     digits = np.where(part < 10**3, 10**3, np.where(part < 10**6, 10**6, SECOND))
-    gap = (part % _MINUTE - ts_ns % _MINUTE + SECOND) % _MINUTE - SECOND
+    gap = (part % MINUTE - ts_ns % MINUTE + SECOND) % MINUTE - SECOND
     extra = np.where(part < SECOND, part, gap)
     fits = (ts_ns % digits == 0) & (np.abs(extra) < SECOND) & (ts_ns < LATEST - SECOND)
     return ts_ns + np.where(fits, extra, 0)
