@@ -13,7 +13,7 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
-from tests.support.broker import free_port
+from tests.support.ports import free_port
 from tests.support.project import ROOT
 from tests.support.reference import promised
 from tests.support.service import Deployment, get, wait_until

@@ -7,21 +7,26 @@ import fcntl
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from pathlib import Path
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
+from tests.support.ports import free_port
+
 VERSION = "4.2.1"  # 4.3.1 to 4.4.0 can lose a transaction's markers in a restart: KAFKA-20734
 POM = f"""<project><modelVersion>4.0.0</modelVersion>
 <groupId>tickvol</groupId><artifactId>broker</artifactId><version>1</version>
 <dependencies><dependency><groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId>
-<version>{VERSION}</version></dependency></dependencies></project>"""
+<version>{VERSION}</version></dependency>
+<!-- Without this, Kafka does not say why it stops. -->
+<dependency><groupId>org.apache.logging.log4j</groupId><artifactId>log4j-slf4j-impl</artifactId>
+<version>2.25.4</version></dependency></dependencies></project>"""
 
 # What one node needs. Timeouts and delays keep Kafka's defaults, so benchmarks see a stock broker.
 SINGLE_NODE = {
@@ -48,16 +53,10 @@ class UnavailableError(Exception):
     """This machine cannot run a broker. The message says what to install."""
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
 def jars():
     """The folder of Kafka's jars, fetched once into the user's cache."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "tickvol-kafka")
-    folder = cache / VERSION
+    folder = cache / f"{VERSION}-{zlib.crc32(POM.encode()):08x}"
     if not shutil.which("java") or not (folder.is_dir() or shutil.which("mvn")):
         raise UnavailableError(
             "Apache Kafka needs Java 17 and Maven (apt install default-jre-headless maven), "
@@ -67,6 +66,7 @@ def jars():
     with (cache / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not folder.is_dir():
+            shutil.rmtree(cache / "partial", ignore_errors=True)
             (cache / "pom.xml").write_text(POM)
             fetch = ["mvn", "-B", "-q", "dependency:copy-dependencies", "-DoutputDirectory=partial"]
             subprocess.run(fetch, cwd=cache, check=True, stdout=sys.__stderr__)

@@ -20,8 +20,8 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.broker import free_port
 from tests.support.kafka import create_topic, end_offsets, produce, read_committed, unique
+from tests.support.ports import free_port
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.engine import Engine
 from tickvol.engine.trades import Trades

@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pytest
 
-from tests.support.broker import free_port
 from tests.support.kafka import read_committed
+from tests.support.ports import free_port
 from tests.support.service import Deployment, by_key, wait_until
 from tickvol.engine.trades import Trades
 from tickvol.stream.kafka.config import ClusterConfig

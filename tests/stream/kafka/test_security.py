@@ -5,8 +5,9 @@ import subprocess
 import pytest
 from confluent_kafka import admin as kafka
 
-from tests.support.broker import IMPATIENT, free_port
+from tests.support.broker import IMPATIENT
 from tests.support.kafka import private_broker
+from tests.support.ports import free_port
 from tests.support.service import Deployment, file_run, get, simulated, wait_until
 from tickvol.engine.basket.config import BasketConfig
 from tickvol.errors import ConfigError
