@@ -11,7 +11,7 @@ from tickvol.engine.forecasts import Forecasts
 from tickvol.engine.slots import Slots
 from tickvol.engine.state import FAMILIES, Layout, Parameters
 from tickvol.engine.trades import Trades
-from tickvol.kernels.arrays import Floats, Rows
+from tickvol.kernels.arrays import Bools, Bytes, Floats, Rows
 from tickvol.kernels.live.combine import combine
 from tickvol.kernels.live.grid import learn_grid
 from tickvol.kernels.live.horizon import forecast_horizons
@@ -19,9 +19,9 @@ from tickvol.kernels.live.next_price import forecast_next
 from tickvol.kernels.live.noise import remove_noise
 from tickvol.kernels.live.pace import keep_pace
 from tickvol.kernels.live.price import follow_price
+from tickvol.kernels.live.report import report
 from tickvol.kernels.live.screen import CHANGE, TradeColumns, screen
-from tickvol.kernels.live.signals import MODELS, SIGNAL
-from tickvol.kernels.outcomes import Note
+from tickvol.kernels.live.signals import SIGNAL
 
 _CHUNK = 1024  # price changes at a time, so that their signals stay in the processor's cache
 
@@ -56,13 +56,11 @@ class Engine:
         ready, values = np.empty(count, np.bool_), np.empty((count, len(self._fields)))
         for start in range(0, count, _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            signals = self._forecast(changes[chunk], values[chunk])
-            ready[chunk] = signals["ready"]
-            notes[changes["trade"][chunk][signals["excess"] != 0]] |= Note.OUTLIER.value
+            self._forecast(changes[chunk], values[chunk], ready[chunk], notes)
         trade, seq = changes["trade"].copy(), changes["seq"].copy()
         return Forecasts(trades, outcome, notes, trade, seq, ready, self._fields, values)
 
-    def _forecast(self, changes: Rows, values: Floats) -> Rows:
+    def _forecast(self, changes: Rows, values: Floats, ready: Bools, notes: Bytes) -> None:
         state, signals = self._slots.parts, self._signals[: len(changes)]
         keep_pace(state["pace"], changes, signals)
         learn_grid(state["grid"], changes, signals)
@@ -74,9 +72,7 @@ class Engine:
         forecast_next(state["next"], state["next_levels"], changes, signals, values)
         ahead = state["horizons"], state["horizon_levels"], state["volatility"]
         forecast_horizons(*ahead, changes, signals, values)
-        values[:, -1 - MODELS : -1] = np.sqrt(signals["by_model"])
-        values[:, -1] = np.sqrt(signals["rate"] * self.config.year_seconds)
-        return signals
+        report(changes, signals, self.config.year_seconds, values, ready, notes)
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, and not at the first trade."""

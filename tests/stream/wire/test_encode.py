@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.wire import T0, forecasts_holding, rows
+from tests.support.wire import T0, forecasts_holding, native, rows
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.engine import Engine
 from tickvol.engine.trades import Trades
@@ -22,6 +22,15 @@ def test_any_symbol_stays_text(symbols):
     assert [key.decode() for key in keys] == symbols
     assert [json.loads(value)["symbol"] for value in values] == symbols
     assert [msgspec.json.encode(json.loads(value)) for value in values] == values
+
+
+def test_one_encoder_serves_several_tables_as_they_grow():
+    encoder, streams = Encoder(EngineConfig()), [(Decoder(), Engine()) for _ in range(2)]
+    for turn, symbol in enumerate(["A", "B", 'a"b', "x" * 60, "B", "A"]):
+        decoder, engine = streams[turn % 2]
+        trades = decoder.decode([native(symbol=symbol, price=price) for price in (1, 2)]).trades
+        (key,), (value,) = encoder.encode(engine.process(trades))
+        assert key.decode() == json.loads(value)["symbol"] == symbol
 
 
 def test_the_fields_follow_the_configuration():

@@ -20,6 +20,21 @@ def test_ordinary_messages_take_the_fast_path():
     assert rows(trades[:3]) == [(more["symbol"], T0, 0.1 + 0.2, None, -1, 2e-5, 8, 0)] * 3
 
 
+@pytest.mark.parametrize("odd", [b"\0", native() + b"\0", native() + b"\0" + native(price=9)])
+@pytest.mark.parametrize("at", [0, 1, 2])
+def test_a_zero_byte_does_not_shift_the_other_messages(odd, at):
+    values = [native(price=1), native(price=2)]
+    trades, declined = Scanner(Mapping(), SymbolTable()).scan([*values[:at], odd, *values[at:]])
+    assert declined == [at]
+    assert [trades.price[row] for row in range(3) if row != at] == [1, 2]
+
+
+def test_the_longest_message_is_taken_and_no_longer_one():
+    mapping = Mapping(max_message_bytes=1000)
+    values = [native().ljust(1000), native().ljust(1001), native().rjust(1001), native()]
+    assert Scanner(mapping, SymbolTable()).scan(values)[1] == [1, 2]
+
+
 @pytest.mark.parametrize(
     "setting",
     [

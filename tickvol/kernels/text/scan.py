@@ -17,6 +17,7 @@ from tickvol.kernels.text.words import SCATTER, U, Word, high_product, load
 
 PADDING = 32  # zero bytes after the last message, since text is read eight bytes at a time
 DECLINED, NEW_SYMBOL = -1, -2  # in place of a symbol's code
+MISCOUNTED = -1
 
 # A hash table from a symbol's bytes to its code. A slot is free while its first word is 0.
 SLOT = np.dtype([("first", "u8"), ("second", "u8"), ("third", "u8"), ("code", "i8")])
@@ -126,7 +127,7 @@ def _find(text: Bytes, start: int, length: int, slots: Rows) -> int:
 @kernel
 def scan_trades(
     text: Bytes,
-    lengths: Ints,
+    longest: int,  # bytes in a message
     slots: Rows,
     code: Ints,
     spans: Ints,  # (messages, 2): the start and length of each new symbol in `text`
@@ -134,11 +135,14 @@ def scan_trades(
     numbers: Floats,  # (4, messages): price, size, bid and ask
     trade_id: Rows,
 ) -> int:
-    """Fill the columns, and count the messages whose code is `DECLINED` or `NEW_SYMBOL`."""
+    """Fill the columns, and count the messages whose code is `DECLINED` or `NEW_SYMBOL`.
+
+    Gives `MISCOUNTED` if some message holds a zero byte of its own.
+    """
     unfinished, end = 0, -1
-    for row in range(len(lengths)):
-        at = _blank(text, end + 1)
-        end += 1 + lengths[row]
+    for row in range(len(code)):
+        begin = end + 1
+        at = _blank(text, begin)
         price = size = bid = ask = math.nan
         time, identity, symbol, symbol_length = -1, U(0), 0, 0
         separator, complete = _OPEN, False
@@ -184,12 +188,17 @@ def scan_trades(
                 break
             at = _blank(text, at)
             if text[U(at)] == _CLOSE:
-                complete = _blank(text, at + 1) == end
+                end = _blank(text, at + 1)
+                complete = text[U(end)] == 0
                 break
+        end = max(begin, end)
+        while text[U(end)]:
+            end += 1
 
         code[row] = DECLINED
         if (
             complete
+            and end - begin <= longest
             and time >= 0
             and not math.isnan(price)
             and 0 < symbol_length <= _LONGEST_SYMBOL
@@ -203,7 +212,7 @@ def scan_trades(
             else:
                 code[row], spans[row, 0], spans[row, 1] = NEW_SYMBOL, symbol, symbol_length
         unfinished += code[row] < 0
-    return unfinished
+    return unfinished if end + 1 + PADDING == len(text) else MISCOUNTED
 
 
 @kernel

@@ -138,7 +138,7 @@ def _piece(out: Bytes, at: int, pieces: Bytes, edges: Ints, number: int) -> int:
 
 @kernel
 def write_records(
-    symbols: Bytes,  # a JSON list with each record's symbol
+    code: Ints,
     ts_ns: Ints,
     price: Floats,
     seq: Ints,
@@ -146,22 +146,17 @@ def write_records(
     values: Floats,
     pieces: Bytes,
     edges: Ints,  # piece i is pieces[edges[i]:edges[i + 1]]
+    symbols: Bytes,  # each code's symbol as a JSON string, in pieces likewise
+    symbol_edges: Ints,
     newline: bool,
     recent: Rows,
     out: Bytes,
     lengths: Ints,
 ) -> None:
-    at, read, fields = 0, 1, values.shape[1]
+    at, fields = 0, values.shape[1]
     for row in range(len(seq)):
         start = at
-        at = _piece(out, at, pieces, edges, _SYMBOL)
-        quotes, escaped = 0, False
-        while quotes < 2:
-            byte = out[at] = symbols[read]
-            quotes += byte == _QUOTE and not escaped
-            escaped = byte == _BACKSLASH and not escaped
-            at, read = at + 1, read + 1
-        read += 1
+        at = _piece(out, _piece(out, at, pieces, edges, _SYMBOL), symbols, symbol_edges, code[row])
         at = _integer(out, _piece(out, at, pieces, edges, _TIME), ts_ns[row])
         at = _number(out, _piece(out, at, pieces, edges, _PRICE), price[row], recent)
         at = _integer(out, _piece(out, at, pieces, edges, _SEQ), seq[row])

@@ -45,9 +45,9 @@ class Output:
     def __init__(self, file: IO[bytes], format: OutputFormat) -> None:
         self._file, self._format = file, format
         self._schema: pl.Schema | None = None
-        self._held = Spool[
-            pl.DataFrame
-        ]()  # polars streams Parquet only from a source that it pulls
+        self._encoder: Encoder | None = None
+        # polars streams Parquet only from a source that it pulls.
+        self._held = Spool[pl.DataFrame]()
 
     def write(self, columns: Mapping[str, NDArray[Any] | list[Any]] | pl.DataFrame) -> None:
         """In CSV, an array of more than one dimension becomes JSON text."""
@@ -63,7 +63,8 @@ class Output:
     def write_forecasts(self, forecasts: Forecasts, config: EngineConfig) -> None:
         """As JSON Lines, these are the very bytes that the service publishes."""
         if self._format == "jsonl":
-            self._file.write(Encoder(config).lines(forecasts))
+            self._encoder = self._encoder or Encoder(config)
+            self._file.write(self._encoder.lines(forecasts))
         else:
             self.write(forecasts.columns())
 

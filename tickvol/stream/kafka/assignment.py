@@ -136,7 +136,9 @@ class Assignment:
         found: dict[Partition, list[Message]] = {}
         for of_topic in _runs(messages, Message.topic) if len(self._sources) > 1 else [messages]:
             for run in _runs(of_topic, Message.partition):
-                found.setdefault(self.partitions[Place.of(run[0])], []).extend(run)
+                earlier = found.setdefault(self.partitions[Place.of(run[0])], run)
+                if earlier is not run:
+                    earlier += run
         return found
 
     def _handle(self, event: Message) -> None:

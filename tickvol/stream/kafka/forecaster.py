@@ -136,4 +136,6 @@ class Forecaster:
 
 
 def _names(trades: Trades, rows: Bools | slice = slice(None)) -> set[str]:
-    return set(map(trades.symbols.names.__getitem__, set(trades.code[rows].tolist())))
+    present = np.zeros(len(trades.symbols), np.bool_)
+    present[trades.code[rows]] = True
+    return set(map(trades.symbols.names.__getitem__, np.flatnonzero(present).tolist()))

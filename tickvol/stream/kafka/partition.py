@@ -71,9 +71,9 @@ class Partition:
     def take(self, messages: list[Message], drained_at: float | None, out: Transaction) -> None:
         """`drained_at` is the time of the poll, if that left nothing in the reader's queue."""
         new = bisect.bisect_left(messages, self.committed, key=offset_of)
-        for chunk in _chunks(messages[:new]):
+        for chunk in _chunks(messages, 0, new):
             self._changed |= self.processor.replay(chunk)
-        for chunk in _chunks(messages[new:]):
+        for chunk in _chunks(messages, new, len(messages)):
             changed = self.processor.process(chunk, out)
             self._changed |= changed
             self._claim(changed - self._stored, offset_of(chunk[0]), out)
@@ -122,5 +122,7 @@ class Partition:
         )
 
 
-def _chunks(messages: list[Message]) -> Iterator[list[Message]]:
-    return (messages[start : start + CHUNK] for start in range(0, len(messages), CHUNK))
+def _chunks(messages: list[Message], start: int, end: int) -> Iterator[list[Message]]:
+    if 0 < end - start == len(messages) <= CHUNK:
+        return iter([messages])  # a copy would touch every message twice more
+    return (messages[at : min(at + CHUNK, end)] for at in range(start, end, CHUNK))

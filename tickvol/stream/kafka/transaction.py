@@ -75,6 +75,7 @@ def send_all(
                 break
             except BufferError:  # the broker is behind: wait, so that memory stays flat
                 producer.poll(0.01)
+    producer.poll(0)  # frees what was delivered, which would otherwise hold up the commit
 
 
 class Transaction:

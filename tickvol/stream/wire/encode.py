@@ -1,16 +1,18 @@
 """Forecasts and trades as JSON, keyed by symbol. Every float reads back as the same bits."""
 
+import array
 import io
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import msgspec
 import numpy as np
 
 from tickvol.engine.config import EngineConfig
 from tickvol.engine.forecasts import Forecasts
-from tickvol.engine.trades import Trades
-from tickvol.kernels.arrays import Ints
+from tickvol.engine.trades import SymbolTable, Trades
+from tickvol.kernels.arrays import Bytes, Ints
 from tickvol.kernels.outcomes import Mark
 from tickvol.kernels.text import write
 
@@ -19,49 +21,82 @@ Encoded = tuple[list[bytes], list[bytes]]  # keys, values
 _encode = msgspec.json.Encoder().encode
 
 
+class _Pieces:
+    """A growing list of texts, laid end to end as the kernel copies them."""
+
+    def __init__(self, texts: Iterable[bytes] = ()) -> None:
+        self.longest = 0
+        self._text, self._edges = bytearray(write.PADDING), array.array("q", [0])
+        self.extend(texts)
+
+    def extend(self, texts: Iterable[bytes]) -> None:
+        for text in texts:
+            self._text[-write.PADDING : -write.PADDING] = text
+            self._edges.append(self._edges[-1] + len(text))
+            self.longest = max(self.longest, len(text))
+
+    def arrays(self) -> tuple[Bytes, Ints]:
+        return np.frombuffer(self._text, np.uint8), np.frombuffer(self._edges, np.int64)
+
+
+class _Spellings(NamedTuple):
+    """A table's symbols, by code."""
+
+    keys: list[bytes]
+    quoted: _Pieces
+
+
 class Encoder:
     """It writes into one buffer again and again, so it is for one thread at a time."""
 
     def __init__(self, config: EngineConfig) -> None:
         pieces = [*write.PIECES, *(f',"{field}":' for field in config.fields)]
-        self._pieces = np.frombuffer("".join(pieces).encode() + bytes(write.PADDING), np.uint8)
-        self._edges = np.cumsum([0, *map(len, pieces)])
-        self._longest_record = len(self._pieces) + len(pieces) * write.LONGEST_NUMBER
+        self._pieces = _Pieces(map(str.encode, pieces)).arrays()
+        self._longest_record = len(self._pieces[0]) + len(pieces) * write.LONGEST_NUMBER
         self._fields = config.fields
+        self._spellings: WeakKeyDictionary[SymbolTable, _Spellings] = WeakKeyDictionary()
         self._recent = np.zeros(4096, write.RECENT)
         self._buffer = io.BytesIO()  # its `read` is the quickest way to cut out bytes
 
     def encode(self, forecasts: Forecasts) -> Encoded:
-        symbols = symbols_of(forecasts)
-        lengths = self._write(forecasts, symbols, newline=False)
-        return list(map(str.encode, symbols)), list(map(self._buffer.read, lengths.tolist()))
+        lengths = self._write(forecasts, newline=False)
+        keys, code = self._spell(forecasts.trades.symbols).keys, forecasts.trades.code
+        return (
+            list(map(keys.__getitem__, code[forecasts.trade].tolist())),
+            list(map(self._buffer.read, lengths.tolist())),
+        )
 
     def lines(self, forecasts: Forecasts) -> bytes:
         """The same records as JSON Lines."""
-        lengths = self._write(forecasts, symbols_of(forecasts), newline=True)
+        lengths = self._write(forecasts, newline=True)
         return self._buffer.read(int(lengths.sum()))
 
-    def _write(self, forecasts: Forecasts, symbols: list[str], newline: bool) -> Ints:
+    def _spell(self, table: SymbolTable) -> _Spellings:
+        if table not in self._spellings:
+            self._spellings[table] = _Spellings([], _Pieces())
+        spellings = self._spellings[table]
+        new = table.names[len(spellings.keys) :]
+        spellings.keys.extend(map(str.encode, new))
+        spellings.quoted.extend(map(_encode, new))
+        return spellings
+
+    def _write(self, forecasts: Forecasts, newline: bool) -> Ints:
         """Fill the buffer, and give each record's length."""
         if forecasts.fields != self._fields:
             raise ValueError("these forecasts come from another configuration")
-        names = np.frombuffer(_encode(symbols), np.uint8)
-        size = len(names) + len(forecasts) * self._longest_record
+        trades, rows = forecasts.trades, forecasts.trade
+        symbols = self._spell(trades.symbols).quoted
+        size = len(forecasts) * (self._longest_record + symbols.longest)
         if len(self._buffer.getbuffer()) < size:
             self._buffer = io.BytesIO(bytes(2 * size))
         self._buffer.seek(0)
         out = np.frombuffer(self._buffer.getbuffer(), np.uint8)
         lengths = np.empty(len(forecasts), np.int64)
-        trades, rows = forecasts.trades, forecasts.trade
-        columns = (trades.ts_ns[rows], trades.price[rows], forecasts.seq, forecasts.ready)
-        text = (self._pieces, self._edges, newline)
-        write.write_records(names, *columns, forecasts.values, *text, self._recent, out, lengths)
+        trade = (trades.code[rows], trades.ts_ns[rows], trades.price[rows])
+        columns = (*trade, forecasts.seq, forecasts.ready, forecasts.values)
+        text = (*self._pieces, *symbols.arrays(), newline)
+        write.write_records(*columns, *text, self._recent, out, lengths)
         return lengths
-
-
-def symbols_of(forecasts: Forecasts) -> list[str]:
-    names = forecasts.trades.symbols.names
-    return [names[code] for code in forecasts.trades.code[forecasts.trade].tolist()]
 
 
 def encode_trades(trades: Trades) -> Encoded:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from tickvol.engine.trades import SymbolTable, Trades
-from tickvol.kernels.arrays import Ints
 from tickvol.kernels.text import scan
 from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.errors import Unreadable
@@ -28,13 +27,17 @@ class Scanner:
 
     def scan(self, values: Sequence[bytes | None]) -> tuple[Trades, list[int]]:
         """A row for each message, and the rows that hold nothing because the scanner declined."""
-        text, lengths = self._join(values)
-        count, buffer = len(lengths), np.frombuffer(text, np.uint8)
+        text = _join(values)
+        count, buffer = len(values), np.frombuffer(text, np.uint8)
         code, ts_ns = np.empty((2, count), np.int64)
         spans, numbers = np.empty((count, 2), np.int64), np.empty((4, count))
         trade_id, mark = np.empty(count, np.uint64), np.zeros(count, np.uint8)
         declined = []
-        if scan.scan_trades(buffer, lengths, self._slots, code, spans, ts_ns, numbers, trade_id):
+        longest, columns = self._mapping.max_message_bytes, (code, spans, ts_ns, numbers, trade_id)
+        unfinished = scan.scan_trades(buffer, longest, self._slots, *columns)
+        if unfinished == scan.MISCOUNTED:
+            return self.scan([value if value and 0 not in value else b"" for value in values])
+        if unfinished:
             new = np.flatnonzero(code == scan.NEW_SYMBOL)
             code[new] = [self._code(text[at : at + length]) for at, length in spans[new].tolist()]
             if len(self._slots) < 2 * len(self._symbols):
@@ -44,18 +47,15 @@ class Scanner:
         price, size, bid, ask = numbers
         return Trades(self._symbols, code, ts_ns, price, size, bid, ask, trade_id, mark), declined
 
-    def _join(self, values: Sequence[bytes | None]) -> tuple[bytes, Ints]:
-        limit = self._mapping.max_message_bytes
-        try:
-            lengths = np.fromiter(map(len, values), np.int64, len(values))  # type: ignore[arg-type]
-            if lengths.max(initial=0) <= limit:
-                return b"\0".join([*values, bytes(scan.PADDING)]), lengths  # type: ignore[list-item]
-        except TypeError:  # a tombstone
-            pass
-        return self._join([value if value and len(value) <= limit else b"" for value in values])
-
     def _code(self, symbol: bytes) -> int:
         try:
             return self._symbols.code(check_symbol(symbol.decode(), self._mapping))
         except Unreadable:
             return scan.DECLINED
+
+
+def _join(values: Sequence[bytes | None]) -> bytes:
+    try:
+        return b"\0".join([*values, bytes(scan.PADDING)])  # type: ignore[list-item]
+    except TypeError:  # a tombstone
+        return _join([value or b"" for value in values])
