@@ -46,6 +46,7 @@ VALUES = [
     '"é"',
 ]
 KEYS = [field.name for field in TRADE.fields] + ["", "x", "time", "date", "trade_ids", "symbols"]
+KEYS += ["venue", "exchange", "exchanges"]
 SCRAPS = [text.encode() for text in (*VALUES, *KEYS, *'{}[]",:\\ \n\0')] + [b"\xff", b"[" * 40]
 SAMPLES = {
     "binance-trade": '{"data":{"e":"trade","s":"X","t":1,"p":"1.5","q":"2","T":1700000000000}}',
@@ -72,6 +73,7 @@ def mutate(rng, value):
 def near_native(rng, number):
     fields = [("symbol", '"A"'), ("ts_ns", T0 + number * 10**8), ("price", rng.choice([1, 2.5, 3]))]
     fields += [(rng.choice(KEYS), rng.choice(VALUES)) for _ in range(rng.randrange(3))]
+    fields += [("trade_id", number)] * (rng.random() < 0.3)
     rng.shuffle(fields)
     gap = rng.choice(["", "", " ", "\t\r\n"])
     return (

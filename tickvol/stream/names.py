@@ -27,6 +27,7 @@ _NAMES = {
 }
 NAMES = {role: tuple(names.split()) for role, names in _NAMES.items()}
 
+_VENUES = ("exchange", "ex", "exch", "exchangeid", "venue")
 _UNIT = re.compile(r"(?<![a-z])(ns|us|ms)\W*$")
 _REMARK = re.compile(r"\s*[(\[].*[)\]]$|[\s_](?:ns|us|ms|s|utc|usd|eur|gbp)$")
 
@@ -46,6 +47,10 @@ def recognise(names: Sequence[str]) -> dict[str, int]:
         if (place := next(places, None)) is not None:
             found[role] = place
     return found
+
+
+def is_venue(name: str) -> bool:
+    return plain(name) in _VENUES
 
 
 def unit_named(name: str) -> str | None:

@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 from tests.support.files import OPEN, read
+from tests.support.wire import T0
 from tickvol.errors import InputError
 from tickvol.stream.files.reader import read_trades
 from tickvol.stream.wire.config import Mapping
+from tickvol.stream.wire.decode import Decoder
 
 S = 10**9
 
@@ -158,10 +160,16 @@ def test_symbols_that_join_a_json_file_late_under_an_unknown_key(save):
         read(save(lines(records), "ABC.jsonl"))
 
 
-def test_each_venue_numbers_its_own_trades_in_json(save):
-    records = [{"exchange": v, "id": n, "time": OPEN, "price": 1} for v, n in ["N1", "P1", "P1"]]
-    ids = read_trades(save(lines(records), "ABC.jsonl")).trade_id
-    assert ids[0] != ids[1] == ids[2]
+@pytest.mark.parametrize("venues", [["N", "P", "P", ""], [11, 4, 4, 1], ["Zürich", "W", "W", 0]])
+@pytest.mark.parametrize("names", ["ts_ns trade_id venue", "ts_ns trade_id ex", "time id Exchange"])
+def test_each_venue_numbers_its_own_trades_on_a_topic_as_in_a_file(save, names, venues):
+    time, identity, venue = names.split()
+    records = [{"symbol": "A", time: T0, "price": 1, identity: 1, venue: each} for each in venues]
+    ids = Decoder().decode(lines(records).encode().splitlines()).trades.trade_id.tolist()
+    assert ids[1] == ids[2]
+    assert len(set(ids)) == 3
+    assert read_trades(save(lines(records), "A.jsonl")).trade_id.tolist() == ids
+    assert read_trades(save(pd.DataFrame(records).to_csv(), "A.csv")).trade_id.tolist() == ids
 
 
 @pytest.mark.parametrize("dump", [lines, lambda records: pd.DataFrame(records).to_csv()])

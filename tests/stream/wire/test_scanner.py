@@ -7,6 +7,7 @@ import pytest
 from tests.support.wire import T0, native, rows
 from tickvol.engine.trades import SymbolTable
 from tickvol.stream.wire.config import Mapping, WireConfig
+from tickvol.stream.wire.rules import venue_offset
 from tickvol.stream.wire.scanner import Scanner, suits
 
 
@@ -17,7 +18,8 @@ def test_ordinary_messages_take_the_fast_path():
     values = [json.dumps(trade | more, **style).encode() for style in styles]
     trades, declined = Scanner(Mapping(), SymbolTable()).scan([*values, native(price="1"), None])
     assert declined == [3, 4]
-    assert rows(trades[:3]) == [(more["symbol"], T0, 0.1 + 0.2, None, -1, 2e-5, 8, 0)] * 3
+    identity = 8 + venue_offset("N")
+    assert rows(trades[:3]) == [(more["symbol"], T0, 0.1 + 0.2, None, -1, 2e-5, identity, 0)] * 3
 
 
 @pytest.mark.parametrize("odd", [b"\0", native() + b"\0", native() + b"\0" + native(price=9)])

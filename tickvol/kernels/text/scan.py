@@ -37,6 +37,8 @@ def _packed(*names: str) -> list[Word]:
 _SYMBOL, _TIME, _ID = _packed("symbol", "ts_ns", "trade_id")
 _PRICE, _SIZE, _BID, _ASK = _packed("price", "size", "bid", "ask")
 _MARKS = tuple(_packed("excluded", "condition", "correction"))
+VENUES = ("venue", "exchange", "exch", "ex")
+_VENUES = tuple(_packed(*VENUES))
 _NULL, _TRUE, _FALSE = _packed("null", "true", "false")
 
 
@@ -124,6 +126,27 @@ def _find(text: Bytes, start: int, length: int, slots: Rows) -> int:
     return _NO
 
 
+@step
+def _venue(text: Bytes, at: int) -> tuple[int, int, int]:
+    """A string, a whole number or null: where it ends, and where its name starts and ends."""
+    if text[U(at)] == _QUOTE:
+        end = _string(text, at)
+        return end, at + 1, end - 1
+    if _word(text, at, 4) == _NULL:
+        return at + 4, at, at
+    end, _, _, integer = _number(text, at)
+    return (end if integer else _NO), at, end
+
+
+@kernel
+def venue_offset(text: Bytes, start: int, end: int) -> Word:
+    """What a venue's name adds to its trade ids: a hash, short enough that rising ids rise."""
+    mixed = U(0)
+    for at in range(start, end):
+        mixed = (mixed ^ mixed >> U(32) ^ U(text[at])) * SCATTER
+    return mixed >> U(12)
+
+
 @kernel
 def scan_trades(
     text: Bytes,
@@ -145,6 +168,7 @@ def scan_trades(
         at = _blank(text, begin)
         price = size = bid = ask = math.nan
         time, identity, symbol, symbol_length = -1, U(0), 0, 0
+        venue_key, venue, venue_end = U(0), 0, 0
         separator, complete = _OPEN, False
         while text[U(at)] == separator:
             separator = _COMMA
@@ -153,7 +177,8 @@ def scan_trades(
             if at == _NO:
                 break
             key = _word(text, start + 1, at - start - 2)
-            if key in _MARKS or (key == _ID and at - start > 10):
+            long_key = at - start > 10
+            if key in _MARKS or (key == _ID and long_key):
                 break
             at = _blank(text, at)
             if text[U(at)] != _COLON:
@@ -162,6 +187,8 @@ def scan_trades(
             if key == _SYMBOL:
                 at = _string(text, start)
                 symbol, symbol_length = start + 1, at - start - 2
+            elif key in _VENUES and not long_key and venue_key in (U(0), key):
+                venue_key, (at, venue, venue_end) = key, _venue(text, start)
             elif key in (_TIME, _ID):
                 at, digits, _, integer = _number(text, start)
                 if not integer or digits >= U(2**63):
@@ -203,6 +230,8 @@ def scan_trades(
             and not math.isnan(price)
             and 0 < symbol_length <= _LONGEST_SYMBOL
         ):
+            if identity:
+                identity += venue_offset(text, venue, venue_end)
             ts_ns[row], trade_id[row] = time, identity
             numbers[0, row], numbers[1, row] = price, size
             numbers[2, row], numbers[3, row] = bid, ask

@@ -50,8 +50,9 @@ def json_batches(
         doubts = [each for each in rejects if _DOUBT.search(each.reason)]
         if len(doubts) > 1:  # one alone is a bad row; more are how the file is written
             raise AmbiguousTimeError(f"{source.counts} {doubts[0].line}: {doubts[0].reason}")
-        trades, lines = survey.checked(values, read), numbers[read.message]
-        yield Batch(source, trades, lines, np.zeros_like(lines), rejects, read.skipped)
+        survey.check(values, read)
+        lines = numbers[read.message]
+        yield Batch(source, read.trades, lines, np.zeros_like(lines), rejects, read.skipped)
 
 
 def _decoder(

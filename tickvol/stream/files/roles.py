@@ -9,12 +9,11 @@ from tickvol.stream.files.headerless import guess_roles
 from tickvol.stream.files.labels import check_only_trades, find_labels
 from tickvol.stream.files.looks import Column
 from tickvol.stream.files.table import Table
-from tickvol.stream.names import plain, recognise
+from tickvol.stream.names import is_venue, plain, recognise
 from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.errors import shown
 from tickvol.stream.wire.subseconds import find_subseconds
 
-_VENUES = ("exchange", "ex", "exch", "exchangeid", "venue")
 _TIME = re.compile(r"(.*time(stamp)?|ms|millis|(milli|micro|nano)?seconds)(ofday|sincemidnight)?")
 _DECORATION = re.compile(r"^[^.]+\.(?=[A-Za-z]+$)|/[^\0-\x7f].*")  # IBM.Price, price/价格
 _SUFFIXES = ("symsuffix", "symbolsuffix")
@@ -69,7 +68,7 @@ def side_roles(
         name = plain(names[place])
         if guessing and "symbol" in roles and name in _SUFFIXES:
             found["suffix"] = place
-        elif "id" in roles and name in _VENUES:
+        elif "id" in roles and is_venue(name):
             found.setdefault("venue", place)
     return found
 

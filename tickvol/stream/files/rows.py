@@ -158,9 +158,7 @@ def _ids(frame: pl.DataFrame) -> NDArray[np.uint64]:
     ids = numbers.astype(np.uint64) + np.uint64(1)
     words = np.flatnonzero(numbers < 0)
     ids[words] = [rules.trade_id(None if is_absent(word) else word) for word in text.gather(words)]
-    return apart_by_venue(ids, frame["venue"]) if "venue" in frame.columns else ids
-
-
-def apart_by_venue(ids: NDArray[np.uint64], venues: pl.Series) -> NDArray[np.uint64]:
-    salts, _ = each_distinct(venues.to_frame(), lambda v: rules.trade_id(f"@{v}"), np.uint64)
-    return np.where(ids > 0, ids + (salts >> np.uint64(12)), ids)  # rising ids still rise
+    if "venue" not in frame.columns:
+        return ids
+    offsets, _ = each_distinct(frame.select("venue"), rules.venue_offset, np.uint64)
+    return np.where(ids > 0, ids + offsets, ids)

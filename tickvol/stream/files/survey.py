@@ -1,18 +1,16 @@
 """What a JSON file's first messages say of its layout, which no single message can."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from tickvol.engine.trades import SymbolTable, Trades
+from tickvol.engine.trades import SymbolTable
 from tickvol.errors import InputError
 from tickvol.stream.files.epochs import check_epochs
 from tickvol.stream.files.labels import Labels
 from tickvol.stream.files.looks import Column
 from tickvol.stream.files.roles import find_time, identifies, side_roles
-from tickvol.stream.files.rows import apart_by_venue
 from tickvol.stream.files.table import SAMPLE, WIDEST
 from tickvol.stream.names import recognise, unit_named
 from tickvol.stream.wire.config import Mapping
@@ -30,7 +28,7 @@ class Survey:
 
     def __init__(self, sample: list[bytes], mapping: Mapping, symbols: SymbolTable) -> None:
         self.mapping = mapping
-        self._sides: dict[str, str] = {}  # the venue's and the labels' paths, by role
+        self._sides: dict[str, str] = {}  # the labels' paths, by role
         self._labels: Labels | None = None  # None unless the messages are flat records
         if mapping.preset or mapping.trades_field:
             return
@@ -41,22 +39,17 @@ class Survey:
             self._settle(records)
             self._labels = Labels(symbols, "symbol" in records.roles)
 
-    def checked(self, values: list[bytes], read: Decoded) -> Trades:
-        """The trades that were read from `values`, with each venue's ids set apart."""
-        trades = read.trades
+    def check(self, values: list[bytes], read: Decoded) -> None:
+        """Stop if what was read from `values` mixes instruments."""
         if self._labels is None:
-            return trades
+            return
         # Other instruments may have joined in since the sample.
         if len(values) > SAMPLE and not self._labels.has_symbols:
             _Records(_parsed(values[-_GLANCE:], self.mapping), self.mapping).side_paths()
         messages = _parsed(values, self.mapping) if self._sides else []
-        for role, path in self._sides.items():
+        for path in self._sides.values():
             cells = pl.Series(_column(messages, path), dtype=pl.String).gather(read.message)
-            if role == "venue":
-                trades = replace(trades, trade_id=apart_by_venue(trades.trade_id, cells))
-            else:
-                self._labels.check(path, trades.code, cells)
-        return trades
+            self._labels.check(path, read.trades.code, cells)
 
     def _settle(self, records: "_Records") -> None:
         mapping, roles, paths = self.mapping, records.roles, records.paths
@@ -64,9 +57,10 @@ class Survey:
         if "time" in roles and mapping.time_unit == "auto" and not unit_named(paths[roles["time"]]):
             check_epochs(records.columns[roles["time"]])
         self._sides = records.side_paths()
+        venue = self._sides.pop("venue", None)  # the decoder finds it by itself
         if "id" in roles and not mapping.id_field and "trade_id" not in paths:
-            venue = {"venue": paths.index(self._sides["venue"])} if "venue" in self._sides else {}
-            if not identifies(records.columns, roles | venue):
+            at_venue = {"venue": paths.index(venue)} if venue else {}
+            if not identifies(records.columns, roles | at_venue):
                 found["id_field"] = "trade_id"  # which they do not have
         self.mapping = mapping.model_copy(update=found)
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 from tickvol.errors import InputError
 from tickvol.kernels.outcomes import Mark
-from tickvol.stream.names import recognise, unit_named
+from tickvol.kernels.text.scan import VENUES
+from tickvol.stream.names import is_venue, recognise, unit_named
 from tickvol.stream.times import UNITS, TimeParser
 from tickvol.stream.wire import rules
 from tickvol.stream.wire.config import Mapping
@@ -96,7 +97,7 @@ class Layout:
             _number(fields.get("size"), "size"),
             _number(fields.get("bid"), "bid") / scale,
             _number(fields.get("ask"), "ask") / scale,
-            rules.trade_id(_scalar(fields.get("id"), "trade id", Reason.BAD_FIELD)),
+            _trade_id(fields.get("id"), fields.get("venue")),
             self._mark(fields),
         )
 
@@ -111,11 +112,14 @@ class Layout:
     def _find_keys(self, keys: tuple[str, ...]) -> dict[str, str]:
         if "ts_ns" in keys and "price" in keys:
             found = {role: key for role, key in NATIVE.items() if key in keys}
+            venues = [key for key in keys if key in VENUES]
         else:
             free = [key for key in keys if key not in self._named.values()]
             found = {role: free[index] for role, index in recognise(free).items()}
             spare = [key for key in free if key not in found.values() or "time" in self._named]
             found |= {unit: spare[index] for unit, index in find_subseconds(spare).items()}
+            venues = list(filter(is_venue, spare))
+        found |= {"venue": venues[0]} if venues else {}
         return {role: key for role, key in found.items() if role not in self._named}
 
     def _symbol(self, value: Any, envelope: Envelope | None) -> str:
@@ -187,6 +191,13 @@ def _scalar(value: Any, role: str, reason: Reason) -> int | str | None:
     if value is None or type(value) is int or type(value) is str:
         return value
     raise Unreadable(reason, f"the {role} is {shown(value)}")
+
+
+def _trade_id(value: Any, venue: Any) -> int:
+    own = rules.trade_id(_scalar(value, "trade id", Reason.BAD_FIELD))
+    if not own or type(venue) not in (str, int):
+        return own
+    return (own + rules.venue_offset(str(venue))) % 2**64
 
 
 def _number(value: Any, role: str) -> float:

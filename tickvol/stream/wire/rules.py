@@ -4,7 +4,10 @@ import hashlib
 import re
 import unicodedata
 
+import numpy as np
+
 from tickvol.kernels.outcomes import Mark
+from tickvol.kernels.text import scan
 from tickvol.stream.wire.config import Limits, Mapping
 from tickvol.stream.wire.errors import Reason, Unreadable, shown
 
@@ -35,6 +38,12 @@ def trade_id(value: int | str | None) -> int:
         return int(text) + 1
     digest = hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest()
     return int.from_bytes(digest) or 1
+
+
+def venue_offset(venue: str) -> int:
+    """Each venue numbers its own trades, so its ids are moved by this, modulo 2^64."""
+    text = venue.encode(errors="replace")
+    return int(scan.venue_offset(np.frombuffer(text, np.uint8), 0, len(text)))
 
 
 def mark(mapping: Mapping, condition: str | None, correction: str | None) -> Mark:
