@@ -25,10 +25,13 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 EARLIEST, LATEST = 315_532_800 * SECOND, 2**63 - 1
 # .NET's ticks from 2000 to 2100. As an epoch in nanoseconds, each is a time in or about 1990.
 TICKS = range(630_822_816 * 10**9, 662_380_416 * 10**9)
+# kdb+ counts nanoseconds from 2000. As epochs, its times from 2010 to 2029 fall before that year.
+KDB = range(EARLIEST, 946_684_800 * SECOND)
 
 TimeUnit = Literal[
-    "auto", "s", "ms", "us", "ns", "hhmmss", "hhmmssfff", "yyyymmdd", "excel", "dotnet", "filetime"
-]
+    "auto", "s", "ms", "us", "ns", "hhmmss", "hhmmssfff", "yyyymmdd", "excel", "dotnet", "filetime",
+    "kdb",
+]  # fmt: skip
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
@@ -152,9 +155,9 @@ class TimeParser:
     def _epoch(self, count: int | Decimal) -> int | None:
         for scale in self._scales:
             if (ns := int(count * scale)) >= EARLIEST or len(self._scales) == 1:
-                # No market of 1990 kept fractions of a second.
-                if int(count) in TICKS and count % SECOND and len(self._scales) > 1:
-                    raise ticks_or_epoch(count)
+                # Markets before 2000 kept whole seconds.
+                if int(count) in KDB and count % SECOND and len(self._scales) > 1:
+                    raise other_epoch(count)
                 return ns if abs(ns) <= LATEST else None
         return None
 
@@ -165,6 +168,8 @@ class TimeParser:
             return self._local(day, round(count * 86_400_000) * 10**6)
         if unit == "dotnet":  # on the wall clock, as a DateTime is
             return self._local(dt.date.min, int(count * 100))
+        if unit == "kdb":  # likewise
+            return self._local(dt.date(2000, 1, 1), int(count))
         if unit == "filetime":
             return (since_1970 := _FILETIME_EPOCH + int(count * 100)), since_1970
         if unit == "yyyymmdd":
@@ -237,10 +242,11 @@ class TimeParser:
         return first * SECOND + fraction, second * SECOND + fraction
 
 
-def ticks_or_epoch(count: int | Decimal) -> AmbiguousTimeError:
+def other_epoch(count: int | Decimal) -> AmbiguousTimeError:
+    ticks = "--time-unit dotnet for .NET's ticks, " if int(count) in TICKS else ""
     return AmbiguousTimeError(
-        f"the time {count} may be .NET's ticks, or nanoseconds that fall about 1990: "
-        "give --time-unit dotnet or --time-unit ns"
+        f"the time {count} may not count from 1970: give {ticks}--time-unit kdb for kdb+'s count "
+        f"from 2000, or --time-unit ns if it is in {1970 + int(count) * 4 // (1461 * DAY)}"
     )
 
 

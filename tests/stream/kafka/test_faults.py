@@ -74,7 +74,7 @@ def test_the_check_fails_without_a_safeguard(brokers, trades, sabotage):
 
 
 def test_a_broker_restarts_and_freezes_and_the_service_is_unready_but_alive(broker, trades):
-    with Chaos(broker.address, trades, seed=5, broker=broker) as chaos:
+    with Chaos(broker.address, trades, seed=5, nodes=[broker]) as chaos:
         chaos.begin()
         (instance,) = chaos.instances
         instance.inject("freeze", "offsets-sent")

@@ -7,12 +7,13 @@ from decimal import Decimal
 from tickvol.errors import InputError
 from tickvol.stream.files.looks import Column, mostly
 from tickvol.stream.times import (
+    KDB,
     SECOND,
     TICKS,
     AmbiguousTimeError,
     TimeConfig,
     TimeParser,
-    ticks_or_epoch,
+    other_epoch,
 )
 
 _NUMBER = re.compile(r"\d{1,20}(\.\d{0,20})?([eE]\+?\d\d)?")
@@ -36,7 +37,9 @@ def check_epochs(times: Column) -> None:
     """For times whose unit is left to their size."""
     counts = [int(Decimal(time)) for time in times if _NUMBER.fullmatch(time)]
     if mostly([count in TICKS for count in counts]) and _round_as_ticks(counts):
-        raise ticks_or_epoch(counts[0])
+        raise other_epoch(counts[0])
+    if mostly([count in KDB for count in counts]) and math.gcd(*counts) % SECOND:
+        raise other_epoch(counts[0])
     if mostly([_spells_a_time(count) for count in set(counts)]):
         unit = {10: "s", 16: "us"}.get(len(str(counts[0])), "ns")
         raise AmbiguousTimeError(
@@ -46,9 +49,9 @@ def check_epochs(times: Column) -> None:
 
 
 def _round_as_ticks(counts: list[int]) -> bool:
-    """Epochs of 1990 step by whole seconds. So do ticks, but only those of five-minute bars."""
+    """Five-minute bars in ticks pass for epochs that step by three seconds."""
     step = math.gcd(*counts)
-    return step % SECOND != 0 or (step % (3 * SECOND) == 0 and step % (60 * SECOND) != 0)
+    return step % (3 * SECOND) == 0 and step % (60 * SECOND) != 0
 
 
 def _spells_a_time(count: int) -> bool:

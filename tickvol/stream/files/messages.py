@@ -19,7 +19,7 @@ from tickvol.stream.wire.decode import Decoder
 
 _BATCH = 8192
 _OPENING = re.compile(FILLER + r'(\{\s*["}]|\[\s*([\[\]{"]|-?\d[\d.]*\s*,))')
-_DOUBT = re.compile("[Gg]ive --(date-order|repeated-hour|time-unit dotnet)")
+_DOUBT = re.compile("[Gg]ive --(date-order|repeated-hour|time-unit (dotnet|kdb))")
 _WHOLE_LINE = re.compile(r"\s*(\{.*\}|\[.*\])\s*")
 
 

@@ -139,7 +139,7 @@ class TableReader:
         if date_order != "auto":
             yield f"dates as {date_order}"
         time = self._table.sample[0][self._roles["time"]]
-        on_the_wall = self._mapping.time_unit in ("yyyymmdd", "excel", "dotnet")
+        on_the_wall = self._mapping.time_unit in ("yyyymmdd", "excel", "dotnet", "kdb")
         dated = "date" in names or self._mapping.date
         if on_the_wall or dated or not re.fullmatch(_ABSOLUTE_TIME, time):
             yield f"local times taken as {self._mapping.timezone}"
