@@ -102,6 +102,7 @@ class Topics:
             if time.monotonic() > deadline:
                 raise ServiceError(f"topic {topic} did not appear. Create it, and start again.")
             time.sleep(0.02)
+        self._check_copies(topic)
         return size
 
     def size(self, topic: str) -> int:
@@ -110,6 +111,14 @@ class Topics:
         if found.error and found.error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
             raise ServiceError(f"no access to topic {topic}. Grant the ACLs in docs/security.md.")
         return len(found.partitions)
+
+    def _check_copies(self, topic: str) -> None:
+        """A broker's default is one copy, however large the cluster."""
+        cluster = self._admin.list_topics(topic, timeout=REQUEST_TIMEOUT)
+        copies = [len(each.replicas) for each in cluster.topics[topic].partitions.values()]
+        if len(cluster.brokers) > 1 and 1 in copies:
+            text = "topic %s has one replica, so one broker's loss stops the service: add replicas"
+            log.warning(text, topic)
 
     def _create(self, topic: str, partitions: int, settings: dict[str, str]) -> None:
         if self._embedded:
