@@ -1,4 +1,9 @@
-"""A long round of random faults on a broker of its own: `python -m tests.chaos [FAULTS [SEED]]`."""
+"""A long round of random faults on Kafka of its own.
+
+    python -m tests.chaos [FAULTS [SEED [BROKERS]]]
+
+BROKERS is 1 or 3.
+"""
 
 import os
 import signal
@@ -7,7 +12,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from tests.support.broker import Broker
+from tests.support.broker import Broker, Replicated
 from tests.support.chaos import Chaos, real_trades
 
 WEIGHTS = {
@@ -20,27 +25,35 @@ WEIGHTS = {
     "freeze": 4,
     "restart_broker": 4,
     "freeze_broker": 1,
+    "lose_broker": 6,
 }
 
 
-def possible(fault, instances):
+def possible(fault, chaos):
+    instances = len(chaos.instances)
+    if fault == "lose_broker":
+        return len(chaos.nodes) > 1
     return instances > 1 if fault in ("leave", "freeze") else fault != "join" or instances < 3
 
 
-def main(faults=100, seed=1):
+def main(faults=100, seed=1, brokers=1):
     if not (folder := os.environ.get("TICKVOL_TEST_DATA")):
         sys.exit("set TICKVOL_TEST_DATA to the folder that holds ticks/")
     trades, struck, start = real_trades(Path(folder), None), Counter(), time.monotonic()
-    with Broker() as broker, Chaos(broker.address, trades, seed, rate=500, broker=broker) as chaos:
+    kafka = Broker() if brokers == 1 else Replicated()
+    nodes = [kafka] if brokers == 1 else kafka.nodes
+    with kafka, Chaos(kafka.address, trades, seed, rate=500, nodes=nodes) as chaos:
         chaos.begin(instances=2)
         for number in range(1, faults + 1):
-            choices = [fault for fault in WEIGHTS if possible(fault, len(chaos.instances))]
+            choices = [fault for fault in WEIGHTS if possible(fault, chaos)]
             (fault,) = chaos.random.choices(choices, [WEIGHTS[fault] for fault in choices])
             print(f"{number:4} at {time.monotonic() - start:4.0f} s: {fault}", flush=True)
             getattr(chaos, fault)()
             struck[fault] += 1
         differences = chaos.differences()
     print(f"{faults} faults: {dict(struck)}")
+    if chaos.outages:
+        print(f"Seconds from a broker's loss to a commit on every partition: {dict(chaos.outages)}")
     print(f"{chaos.feed.sent:,} trades, {chaos.records:,} forecasts and dead letters")
     sys.exit(f"FAILED: {differences}" if differences else print("Equal to the file run."))
 

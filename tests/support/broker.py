@@ -1,8 +1,9 @@
-"""A single-node Apache Kafka on 127.0.0.1, run from Maven Central's jars.
+"""Apache Kafka on 127.0.0.1, run from Maven Central's jars.
 
-`python -m tests.support.broker [PORT]` prints its address and runs it until Ctrl-C.
+`python -m tests.support.broker [PORT]` prints the address of a single node, and runs it.
 """
 
+import contextlib
 import fcntl
 import os
 import shutil
@@ -105,10 +106,16 @@ class Broker:
             return subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
 
     def start(self):
+        self.launch()
+        self.wait()
+
+    def launch(self):
         if not (self.folder / "data").exists():
             arguments = ("format", "-t", "dGlja3ZvbC1icm9rZXItMQ", "-c", self._properties)
             self._java("-XX:TieredStopAtLevel=1", "kafka.tools.StorageTool", *arguments).wait()
         self._process = self._java("kafka.Kafka", self._properties)
+
+    def wait(self):
         admin = AdminClient(
             {"bootstrap.servers": self.address, "log_level": 0, "reconnect.backoff.max.ms": 200}
         )
@@ -141,6 +148,38 @@ class Broker:
     def __exit__(self, *_):
         self.stop()
         shutil.rmtree(self.folder)
+
+
+class Replicated(contextlib.ExitStack):
+    """Three nodes, each with a copy of every partition. Any two of them can serve."""
+
+    def __init__(self):
+        super().__init__()
+        ports = {node: free_port() for node in (1, 2, 3)}
+        shared = IMPATIENT | {
+            "controller.quorum.voters": ",".join(f"{n}@127.0.0.1:{p}" for n, p in ports.items()),
+            "default.replication.factor": 3,
+            "min.insync.replicas": 2,
+            "offsets.topic.replication.factor": 3,
+            "transaction.state.log.replication.factor": 3,
+            "transaction.state.log.min.isr": 2,
+            "leader.imbalance.check.interval.seconds": 5,  # a node that is back soon leads again
+        }
+        self.nodes = [
+            Broker(shared | {"node.id": node}, listeners={"CONTROLLER": port})
+            for node, port in ports.items()
+        ]
+        self.address = ",".join(node.address for node in self.nodes)
+
+    def __enter__(self):
+        with contextlib.ExitStack() as started:
+            for node in self.nodes:
+                started.push(node)
+                node.launch()
+            for node in self.nodes:
+                node.wait()
+            self.push(started.pop_all())
+        return self
 
 
 def main():

@@ -5,11 +5,11 @@ import random
 import signal
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 import polars as pl
-from confluent_kafka import Producer
+from confluent_kafka import KafkaException, Producer
 from confluent_kafka.admin import ConfigResource
 
 from tests.support.faulty import STEPS
@@ -43,7 +43,7 @@ class Feed(threading.Thread):
     def __init__(self, deployment, trades, rate):
         super().__init__(daemon=True)
         self.deployment, self.trades, self.rate = deployment, trades, rate
-        self.sent, self.junk = 0, []
+        self.sent, self.junk, self.messages = 0, [], Counter()  # the last by partition
         self.done = threading.Event()
         settings = {"enable.idempotence": True, "log_level": 0}
         self.producer = Producer({"bootstrap.servers": deployment.brokers, **settings})
@@ -55,9 +55,11 @@ class Feed(threading.Thread):
             for key, value, home in zip(*encode_trades(batch), homes, strict=True):
                 self.producer.produce(self.deployment.input, value, key, home)
                 self.sent += 1
+                self.messages[home] += 1
                 if self.sent % JUNK_EVERY == 0:
                     self.junk.append(b"junk %d" % self.sent)
                     self.producer.produce(self.deployment.input, self.junk[-1], key, home)
+                    self.messages[home] += 1
             self.producer.poll(0)
 
     def finish(self):
@@ -70,7 +72,7 @@ class Feed(threading.Thread):
 class Chaos(contextlib.ExitStack):
     """Each fault is a method, which returns once the service is whole again."""
 
-    def __init__(self, brokers, trades, seed, *, rate=1000, broker=None, sabotage="", **settings):
+    def __init__(self, brokers, trades, seed, *, rate=1000, nodes=(), sabotage="", **settings):
         super().__init__()
         self.deployment = Deployment(brokers, PARTITIONS, snapshot_interval=0.7, **settings)
         self.deployment.settings["kafka"] = {
@@ -79,9 +81,9 @@ class Chaos(contextlib.ExitStack):
             "transaction.timeout.ms": 5000,
         }
         self.random = random.Random(seed)
-        self.broker, self.sabotage = broker, sabotage
+        self.nodes, self.sabotage = nodes, sabotage
         self.feed = Feed(self.deployment, trades, rate)
-        self.instances = []
+        self.instances, self.outages = [], defaultdict(list)
 
     def shortest_session(self):
         admin = self.deployment.admin
@@ -154,15 +156,47 @@ class Chaos(contextlib.ExitStack):
         self.settle()
 
     def restart_broker(self):
-        self.broker.stop(self.random.choice([signal.SIGKILL, signal.SIGTERM]))
-        self.broker.start()
-        self.settle()
+        node = self.random.choice(self.nodes)
+        node.stop(self.random.choice([signal.SIGKILL, signal.SIGTERM]))
+        node.start()
+        self.settle_brokers()
 
     def freeze_broker(self, seconds=None):
         """Requests time out and are then served all the same, and leaders get new epochs."""
-        self.broker.send(signal.SIGSTOP)
+        node = self.random.choice(self.nodes)
+        node.send(signal.SIGSTOP)
         time.sleep(seconds or self.random.uniform(2, 12))
-        self.broker.send(signal.SIGCONT)
+        node.send(signal.SIGCONT)
+        self.settle_brokers()
+
+    def lose_broker(self):
+        """Forecasts go on without one of several brokers, and a new instance can start."""
+        node, lost_at = self.random.choice(self.nodes), time.monotonic()
+        node.stop(how := self.random.choice([signal.SIGKILL, signal.SIGTERM]))
+        self.wait_for_commits()
+        self.outages[how.name].append(round(time.monotonic() - lost_at))
+        self.kill()
+        node.start()
+        self.settle_brokers()
+
+    def wait_for_commits(self):
+        """Until every partition is committed past what has been sent so far."""
+        deployment, sent = self.deployment, self.feed.messages.copy()
+
+        def passed():
+            with contextlib.suppress(KafkaException):
+                return all(deployment.committed().get(p, 0) > count for p, count in sent.items())
+
+        wait_until(passed)
+
+    def settle_brokers(self):
+        def in_sync():
+            with contextlib.suppress(KafkaException):
+                topics = self.deployment.admin.list_topics(timeout=5).topics.values()
+                copies = (len(p.isrs) for topic in topics for p in topic.partitions.values())
+                return min(copies) == len(self.nodes)
+
+        wait_until(in_sync, pause=0.2)
         self.settle()
 
     def differences(self):
