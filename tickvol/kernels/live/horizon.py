@@ -22,7 +22,7 @@ from tickvol.kernels.live.learning import clip, dot, fading, store, toward, with
 from tickvol.kernels.live.prefetch import look_ahead
 from tickvol.kernels.live.price import move_between
 from tickvol.kernels.live.signals import DOWN, UP
-from tickvol.kernels.live.volatility import follow_volatility, usual_rate
+from tickvol.kernels.live.volatility import QUICK, follow_volatility, usual_rate
 
 FEWEST_CHANGES = 10  # before a forecast is worth learning from
 OPEN = 3  # forecasts at a time
@@ -118,19 +118,21 @@ def _weigh(state: Row, volatility: Row, change: Row, signal: Row, parts: Floats)
     state.trend = decay * state.trend + signal.increment
     if signal.count == 1:
         state.trend = state.mean_trend = state.trend_span = 0.0
-    middle = seconds * signal.realised[1]
+    # A calm minute says less of a longer horizon.
+    ceiling = seconds * signal.ceiling * max(seconds / QUICK, 1.0) + signal.typical**2
+    middle = min(seconds * signal.realised[1], ceiling)
     usual = usual_rate(volatility, change.clock + state.nanoseconds // 2, 0.0) * signal.today
     moving = _moving(state, signal)
     values = (
         seconds * signal.realised[0],
         seconds * signal.modelled[0],
         middle,
-        seconds * signal.modelled[2],
+        min(seconds * signal.modelled[2], ceiling),
         seconds * usual if usual > 0 else middle,
         moving * state.trend**2,
-        seconds * state.mean_trend / max(state.trend_span, 1.0),
-        state.quick_errors if state.judged else middle,
-        state.slow_errors if state.judged else middle,
+        min(seconds * state.mean_trend / max(state.trend_span, 1.0), ceiling),
+        min(state.quick_errors, ceiling) if state.judged else middle,
+        min(state.slow_errors, ceiling) if state.judged else middle,
         moving * signal.typical**2,
         signal.excess**2,
         signal.fresh * middle,

@@ -45,6 +45,7 @@ SIGNAL = np.dtype(
         ("realised", "f8", SCALES),
         ("modelled", "f8", SCALES),
         ("today", "f8"),  # a factor on the time of day's usual variance
+        ("ceiling", "f8"),  # on every longer memory, by the evidence of the quickest
         ("rate", "f8"),
     ]
 )

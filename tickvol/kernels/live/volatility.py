@@ -19,6 +19,7 @@ QUICK, MIDDLE, SLOW = 60.0, 600.0, 10000.0  # memories, in seconds
 LONGEST_STEP = 200.0  # of a gap counts towards forgetting, so the slow memory holds 50 changes
 SHORTEST_SPAN = 1.0  # seconds that even a symbol's first instant is taken to last
 FEWEST_CHANGES = 30.0  # that a memory must hold to count in full towards vol_annual
+HEADROOM = 2.0  # times the quick memory that a slower one may be, if changes are plentiful
 BINS = 48  # of a day, in UTC
 BIN_NS = 86_400 * 10**9 // BINS
 DAY_WEIGHT = 0.4  # of the newest day in a bin
@@ -76,5 +77,7 @@ def follow_volatility(state: Row, change: Row, signal: Row) -> None:
     signal.today = math.sqrt(clip(today, 0.01, 100.0))  # half of the excess, in logs, will last
     quick = QUICK / (QUICK + FEWEST_CHANGES * signal.next_gap)
     middle = MIDDLE / (MIDDLE + FEWEST_CHANGES * signal.next_gap)
-    rate = blend(signal.modelled[2], signal.modelled[1], middle)
+    # A burst that is plainly over would otherwise rule the slower memories for an hour.
+    signal.ceiling = HEADROOM * max(signal.modelled[0], signal.realised[0]) / quick**2
+    rate = min(blend(signal.modelled[2], signal.modelled[1], middle), signal.ceiling)
     signal.rate = state.rate = blend(rate, signal.modelled[0], 0.6 * quick)
