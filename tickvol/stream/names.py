@@ -27,20 +27,21 @@ _NAMES = {
 }
 NAMES = {role: tuple(names.split()) for role, names in _NAMES.items()}
 
+LONGEST_NAME = 128  # characters that are looked at, so that no pattern is slow on a huge cell
 _VENUES = ("exchange", "ex", "exch", "exchangeid", "venue")
 _UNIT = re.compile(r"(?<![a-z])(ns|us|ms)\W*$")
-_REMARK = re.compile(r"\s*[(\[].*[)\]]$|[\s_](?:ns|us|ms|s|utc|usd|eur|gbp)$")
+_REMARK = re.compile(r"\s*[(\[].*[)\]]$|[\s_](?:ns|us|ms|s|utc|usd|eur|gbp)$")  # Price (USD)
 
 
 def plain(name: str) -> str:
     """`Trade Price`, `trade_price` and `<TRADEPRICE>` are one name."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name[:LONGEST_NAME]).casefold())
 
 
 def recognise(names: Sequence[str]) -> dict[str, int]:
     """For each role that one of `names` has, the position of the best such name."""
     exact = [plain(name) for name in names]
-    bare = [plain(_REMARK.sub("", name[:100].strip().lower())) for name in names]  # Price (USD)
+    bare = [plain(_REMARK.sub("", name[:LONGEST_NAME].strip().lower())) for name in names]
     found = {}
     for role, known in NAMES.items():
         places = (spelt.index(name) for name in known for spelt in (exact, bare) if name in spelt)

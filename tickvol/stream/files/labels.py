@@ -24,9 +24,9 @@ def find_labels(
     names: list[str], spare: dict[int, Column], prices: Column, has_symbols: bool
 ) -> list[int]:
     """The columns that must be fixed for a symbol. Stops if one seems to be the symbol itself."""
-    labels = [place for place in spare if _TERMS.fullmatch(plain(names[place][:100]))]
+    labels = [place for place in spare if _TERMS.fullmatch(plain(names[place]))]
     for place, column in {} if has_symbols else spare.items():
-        named = _LABEL.fullmatch(plain(names[place][:100])) and looks.holds_words(column)
+        named = _LABEL.fullmatch(plain(names[place])) and looks.holds_words(column)
         if (named and len(set(column) - {""}) > 1) or looks.tells_apart(column, prices):
             raise _several_symbols(names[place] or str(place))
         labels += [place] if named else []
@@ -61,7 +61,7 @@ class Labels:
 
 def check_only_trades(names: list[str], spare: dict[int, Column], prices: Column) -> None:
     """Orders and quotes have a price and a time too, and would pass for trades."""
-    for place in (place for place in spare if _KIND.fullmatch(plain(names[place][:100]))):
+    for place in (place for place in spare if _KIND.fullmatch(plain(names[place]))):
         kinds = {cell.lower(): cell for cell, p in zip(spare[place], prices, strict=True) if p}
         trade = min((kinds[kind] for kind in kinds.keys() & _TRADES), default=None)
         # Single letters mean other things too, such as ask and call; together, add and cancel.

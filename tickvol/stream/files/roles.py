@@ -9,7 +9,7 @@ from tickvol.stream.files.headerless import guess_roles
 from tickvol.stream.files.labels import check_only_trades, find_labels
 from tickvol.stream.files.looks import Column
 from tickvol.stream.files.table import Table
-from tickvol.stream.names import is_venue, plain, recognise
+from tickvol.stream.names import LONGEST_NAME, is_venue, plain, recognise
 from tickvol.stream.wire.config import Mapping
 from tickvol.stream.wire.errors import shown
 from tickvol.stream.wire.subseconds import find_subseconds
@@ -32,7 +32,7 @@ def assign_roles(table: Table, mapping: Mapping) -> dict[str, int]:
     }
     free = ["" if place in given.values() else name for place, name in enumerate(table.names)]
     if "price" not in recognise(free) | given:
-        free = [_DECORATION.sub("", name[:100]) for name in free]
+        free = [_DECORATION.sub("", name[:LONGEST_NAME]) for name in free]
     roles = (recognise(free) if any(table.names) else guess_roles(columns, given)) | given
     spare = {place: column for place, column in enumerate(columns) if place not in roles.values()}
     if "time" not in given:
@@ -100,7 +100,7 @@ def find_time(
         roles["date"] = roles.pop("time")  # named `dt`, say, but holding days
     looks_right = looks.holds_clocks if "date" in roles else looks.holds_times
     found = [place for place, column in spare.items() if looks_right(column)]
-    named = [place for place in spare if _TIME.fullmatch(plain(names[place][:100]))]
+    named = [place for place in spare if _TIME.fullmatch(plain(names[place]))]
     if len(found) > 1:  # an id may pass for an epoch
         found = [place for place in found if place in named] or found
     elif not found and "date" in roles and looks.holds_days(columns[roles["date"]]):

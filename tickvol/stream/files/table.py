@@ -91,7 +91,7 @@ def _header(rows: Rows, named: Collection[str]) -> tuple[int, list[str]]:
     wanted = {plain(name) for name in named if not name.isdigit()}
 
     def known(row: list[str]) -> int:
-        words = [cell[:100] for cell in row if not _VALUE.match(cell)]
+        words = [cell for cell in row if not _VALUE.match(cell)]
         return len(recognise(words)) + len(wanted.intersection(map(plain, words)))
 
     # A row's shape says which of its cells hold values. The table begins with the usual shape.

@@ -23,7 +23,7 @@ _WHOLE = re.compile(r"([0-9]{1,19})(?:[.,]0*)?")
 
 def find_subseconds(names: Sequence[str]) -> dict[str, int]:
     """For each unit that a name such as `Millis` or `time_msc` has, that name's position."""
-    spelt = [plain(name[:100]) for name in names]
+    spelt = [plain(name) for name in names]
     return {
         unit: place
         for unit, pattern in _NAMES.items()
