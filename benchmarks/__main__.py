@@ -1,6 +1,7 @@
 """Runs the benchmarks and prints a Markdown table. Exits with 1 if one fails or misses a target."""
 
 import argparse
+import ast
 import importlib
 import os
 import platform
@@ -15,8 +16,11 @@ from benchmarks.harness import HEADINGS
 
 def available() -> list[str]:
     """The modules that define `rows`, found without importing their peers."""
-    modules = sorted(Path(__file__).parent.glob("*.py"))
-    return [path.stem for path in modules if re.search(r"(?m)^def rows\(", path.read_text("utf-8"))]
+    return [
+        path.stem
+        for path in sorted(Path(__file__).parent.glob("*.py"))
+        if any(getattr(node, "name", "") == "rows" for node in ast.parse(path.read_bytes()).body)
+    ]
 
 
 def machine() -> str:

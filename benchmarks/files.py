@@ -1,4 +1,4 @@
-"""`tickvol filter` as a whole process: how it starts, and how it grows with the file.
+"""`tickvol filter` as a whole process: how it grows with the file.
 
 The trades are IBM's week, repeated week after week; without the real ticks, a simulated week.
 """
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import RUNS, Row
+from benchmarks.harness import Row
 
 REAL = "ibm_2013_5days_quotes.csv.gz"
 WEEK = 7 * 86_400 * 10**9
@@ -39,9 +39,6 @@ def rows() -> Iterator[Row]:
         folder = Path(name)
         tiny, small, large = (write_trades(folder, count) for count in (1000, SMALL, LARGE))
         run(tiny, folder / "out.csv")  # compiles the kernels, if need be
-        starts = [run(tiny, folder / "out.csv").seconds for _ in range(RUNS)]
-        yield Row("filter on 1,000 trades, start to finish", "s", starts, at_most=2)
-
         pairs = [[run(path, folder / "out.parquet") for path in (large, small)] for _ in range(3)]
         work, peer = f"filter on {LARGE:,} trades", f"itself on {SMALL:,}"
         seconds, megabytes = np.transpose(pairs, (2, 1, 0)).tolist()

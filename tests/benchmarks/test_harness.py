@@ -1,4 +1,13 @@
+import importlib
+
+from benchmarks.__main__ import available
 from benchmarks.harness import Row, compare
+
+
+def test_every_benchmark_on_offer_loads_and_has_rows():
+    assert {"service", "startup"} <= set(available())
+    for name in available():
+        assert callable(importlib.import_module(f"benchmarks.{name}").rows)
 
 
 def test_the_two_take_turns_to_go_first():
