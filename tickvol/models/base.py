@@ -22,9 +22,7 @@ class Model(BaseModel, Generic[Data]):
     reading a parameter file stays quick.
     """
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     reads: ClassVar[type] = Ticks
     """`Ticks`, `Series` or `Panel`."""
