@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError, create_model
-from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from tickvol.cli.commands import COMMANDS
 from tickvol.cli.setting import PREFIX, Setting
@@ -37,12 +36,6 @@ class Given:
 
     value: Any
     origin: str
-
-
-class _Variables(BaseSettings):
-    model_config = SettingsConfigDict(
-        env_prefix=PREFIX, env_ignore_empty=True, protected_namespaces=()
-    )
 
 
 def gather(
@@ -143,15 +136,27 @@ def _from_variables(command: str, settings_of: SettingsOf) -> Iterator[tuple[str
         if _SERVICE_LINK.match(f"{name}={text}"):
             foreign.add(key)
         elif not _is_known(key, command, settings_of):
-            keys = [*_every_key(settings_of), "config", "cache_dir"]
-            hint = _suggestion(key, keys, spell=lambda key: PREFIX + key.upper())
+            known = [*_every_key(settings_of), "config", "cache_dir"]
+            hint = _suggestion(key, known, spell=lambda key: PREFIX + key.upper())
             raise ConfigError(f"the variable {name} is not a setting.{hint}")
     settings = settings_of(command)
-    fields: dict[str, Any] = dict.fromkeys(settings.keys() - foreign, (str | None, None))
-    variables = create_model("Variables", __base__=_Variables, **fields)()
-    for key, text in variables.model_dump(exclude_none=True).items():
+    named = {name.upper() for name in os.environ}
+    keys = [key for key in settings if settings[key].variable in named and key not in foreign]
+    for key, text in _read_variables(keys).items() if keys else ():
         if _applies(settings[key], text):
             yield key, Given(text, settings[key].variable)
+
+
+def _read_variables(keys: list[str]) -> dict[str, str]:
+    from pydantic_settings import BaseSettings  # slow to import, and most runs set no variable
+
+    class Variables(
+        BaseSettings, env_prefix=PREFIX, env_ignore_empty=True, protected_namespaces=()
+    ):
+        pass
+
+    fields: dict[str, Any] = dict.fromkeys(keys, (str | None, None))
+    return create_model("Variables", __base__=Variables, **fields)().model_dump(exclude_none=True)
 
 
 def _applies(setting: Setting | None, value: Any) -> bool:
