@@ -181,11 +181,12 @@ class Chaos(contextlib.ExitStack):
 
     def wait_for_commits(self):
         """Until every partition is committed past what has been sent so far."""
-        deployment, sent = self.deployment, self.feed.messages.copy()
+        sent = self.feed.messages.copy()
 
         def passed():
             with contextlib.suppress(KafkaException):
-                return all(deployment.committed().get(p, 0) > count for p, count in sent.items())
+                committed = self.deployment.committed()
+                return all(committed.get(p, 0) > count for p, count in sent.items())
 
         wait_until(passed)
 
